@@ -1,0 +1,96 @@
+// Package fault names the refusals that callers see. Any other error is a technical failure, whose
+// text is for the log alone.
+package fault
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Code is the stable name of a refusal: the `code` of an API error.
+type Code string
+
+// The codes. docs/api.md explains each.
+const (
+	InvalidRequest       Code = "invalid_request"
+	TooLarge             Code = "too_large"
+	InvalidEmail         Code = "invalid_email"
+	InvalidRole          Code = "invalid_role"
+	InvalidDomain        Code = "invalid_domain"
+	DomainNotAllowed     Code = "domain_not_allowed"
+	PublicMailDomain     Code = "public_mail_domain"
+	IdempotencyKeyReused Code = "idempotency_key_reused"
+	Unauthorized         Code = "unauthorized"
+	Forbidden            Code = "forbidden"
+	EmailMismatch        Code = "invite_email_mismatch"
+	SSORequired          Code = "sso_required"
+	SecondFactorRequired Code = "second_factor_required"
+	SignInAgain          Code = "sign_in_again"
+	NotFound             Code = "not_found"
+	OrgNotFound          Code = "org_not_found"
+	InviteNotFound       Code = "invite_not_found"
+	MemberNotFound       Code = "member_not_found"
+	AccountNotFound      Code = "account_not_found"
+	MethodNotAllowed     Code = "method_not_allowed"
+	OrgExists            Code = "org_exists"
+	AlreadyPending       Code = "invite_already_pending"
+	AlreadyMember        Code = "already_member"
+	LastOwner            Code = "last_owner"
+	NoSeats              Code = "no_seats"
+	SetInConfig          Code = "set_in_config"
+	UsernameTaken        Code = "username_taken"
+	InProgress           Code = "request_in_progress"
+	TokenInvalid         Code = "invite_token_invalid_or_expired"
+	InviteUsed           Code = "invite_not_found_or_already_used"
+	InviteExpired        Code = "invite_expired"
+	ResendTooSoon        Code = "resend_too_soon"
+	RateLimited          Code = "rate_limited"
+	StoreUnavailable     Code = "store_unavailable"
+)
+
+// Error is a refusal. Its text is safe to show to whoever asked.
+type Error struct {
+	Code       Code
+	Detail     string
+	Field      string // the input at fault, where there is one
+	RetryAfter time.Duration
+}
+
+// New returns a refusal whose detail is one or more whole sentences.
+func New(code Code, format string, args ...any) *Error {
+	return &Error{Code: code, Detail: fmt.Sprintf(format, args...)}
+}
+
+// On returns a copy that names the input at fault.
+func (e *Error) On(field string) *Error {
+	named := *e
+	named.Field = field
+	return &named
+}
+
+func (e *Error) Error() string { return e.Detail }
+
+// As returns the refusal in err, or nil for success and for technical failures.
+func As(err error) *Error {
+	refusal, _ := errors.AsType[*Error](err)
+	return refusal
+}
+
+// Is reports whether err is a refusal with the code.
+func Is(err error, code Code) bool {
+	refusal := As(err)
+	return refusal != nil && refusal.Code == code
+}
+
+// Wait returns a refusal that ends after d, and says when.
+func Wait(code Code, d time.Duration, cause string) *Error {
+	when := "in a minute"
+	switch {
+	case d > 2*time.Hour:
+		when = fmt.Sprintf("in %d hours", (d+time.Hour-1)/time.Hour)
+	case d > time.Minute:
+		when = fmt.Sprintf("in %d minutes", (d+time.Minute-1)/time.Minute)
+	}
+	return &Error{Code: code, Detail: cause + " Try again " + when + ".", RetryAfter: d}
+}

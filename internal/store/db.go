@@ -1,0 +1,247 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// Format is the version of the stored data that this code writes.
+	Format = 1
+
+	formatRecord  = "format"
+	updateTimeout = 5 * time.Second
+)
+
+// ErrFormat marks a store that this code must not touch.
+var ErrFormat = errors.New("unusable store")
+
+// DB runs transactions on a Backend. One DB serves a process across configuration reloads.
+type DB struct {
+	Changes *Changes
+
+	backend  Backend
+	now      func() time.Time
+	checked  atomic.Bool
+	observer atomic.Pointer[Observer]
+	stop     context.CancelFunc
+	follower sync.WaitGroup
+
+	mu    sync.Mutex
+	wakes map[string]chan struct{}
+}
+
+// Observer is told how long each read and commit took.
+type Observer func(operation string, took time.Duration)
+
+// New takes over a back end. It does not wait for the back end to answer.
+func New(backend Backend, now func() time.Time) *DB {
+	ctx, stop := context.WithCancel(context.Background())
+	db := &DB{Changes: NewChanges(), backend: backend, now: now, stop: stop, wakes: map[string]chan struct{}{}}
+	db.follower.Go(func() { backend.Follow(ctx, db.Changes) })
+	return db
+}
+
+// Close closes the back end.
+func (db *DB) Close() error {
+	db.stop()
+	db.follower.Wait()
+	return db.backend.Close()
+}
+
+// Now is the time that all rules go by.
+func (db *DB) Now() time.Time { return db.now() }
+
+// Observe replaces the observer.
+func (db *DB) Observe(o Observer) { db.observer.Store(&o) }
+
+func (db *DB) observe(operation string, start time.Time) {
+	if o := db.observer.Load(); o != nil {
+		(*o)(operation, time.Since(start))
+	}
+}
+
+// Check confirms that the store answers and that its format is known, stamping a new store.
+func (db *DB) Check(ctx context.Context) error {
+	values, err := db.backend.Read(ctx, Directory, []string{formatRecord})
+	if err != nil {
+		return fmt.Errorf("store: %w", err)
+	}
+	if values[0] == nil {
+		err = db.backend.Commit(ctx, stamp(nil, strconv.Itoa(Format)))
+		if errors.Is(err, ErrConflict) {
+			return db.Check(ctx)
+		}
+	} else {
+		err = checkFormat(string(values[0]))
+	}
+	db.checked.Store(err == nil)
+	return err
+}
+
+func stamp(old []byte, format string) *Commit {
+	return &Commit{
+		Part:      Directory,
+		Unchanged: []Record{{Name: formatRecord, Value: old}},
+		Records:   []Record{{Name: formatRecord, Value: []byte(format)}},
+	}
+}
+
+func checkFormat(stored string) error {
+	version, err := strconv.Atoi(stored)
+	if err != nil {
+		return fmt.Errorf("%w: a restore into it has not finished; if none is running, empty it and restore again", ErrFormat)
+	}
+	if version > Format {
+		return fmt.Errorf("%w: it has format %d and this build knows up to %d; use a newer caddy-invite", ErrFormat, version, Format)
+	}
+	return nil
+}
+
+func (db *DB) checkOnce(ctx context.Context) error {
+	if db.checked.Load() {
+		return nil
+	}
+	return db.Check(ctx)
+}
+
+func (db *DB) run(ctx context.Context, part Partition, fn func(*Tx) error) (*Tx, error) {
+	tx := &Tx{ctx: ctx, db: db, now: db.now().UTC(), commit: Commit{Part: part}, values: map[string][]byte{}}
+	if tx.failure = db.checkOnce(ctx); tx.failure != nil {
+		return tx, tx.failure
+	}
+	err := fn(tx)
+	if tx.failure != nil {
+		return tx, fmt.Errorf("store: %w", tx.failure)
+	}
+	return tx, err
+}
+
+// View runs fn and discards what it writes. Separate reads may see different moments.
+func (db *DB) View(ctx context.Context, part Partition, fn func(*Tx) error) error {
+	_, err := db.run(ctx, part, fn)
+	return err
+}
+
+// Update runs fn as a serialisable transaction, again and again while it conflicts with others, so
+// fn must have no effect outside tx. If fn returns an error, nothing is written.
+func (db *DB) Update(ctx context.Context, part Partition, fn func(*Tx) error) error {
+	// A client that hangs up must not leave a commit in doubt.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), updateTimeout)
+	defer cancel()
+	for attempt := 1; ; attempt++ {
+		tx, refusal := db.run(ctx, part, fn)
+		if tx.failure != nil {
+			return refusal
+		}
+		if refusal != nil {
+			// A refusal must rest on one moment too, so its reads are still checked.
+			tx.commit, tx.after = Commit{Part: part, Unchanged: tx.commit.Unchanged, Bounds: tx.commit.Bounds}, nil
+		}
+		var err error
+		if tx.commit.Writes() || tx.trips > 1 {
+			err = db.Commit(ctx, &tx.commit)
+		}
+		if err == nil {
+			for _, f := range tx.after {
+				f()
+			}
+			return refusal
+		}
+		if !errors.Is(err, ErrConflict) {
+			return fmt.Errorf("store: %w", err)
+		}
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("store: gave up after %d conflicts", attempt)
+		case <-time.After(rand.N(time.Duration(min(attempt, 40)) * 500 * time.Microsecond)):
+		}
+	}
+}
+
+// Commit applies a ready-made commit once, and returns ErrConflict if its conditions fail.
+func (db *DB) Commit(ctx context.Context, c *Commit) error {
+	defer db.observe("commit", time.Now())
+	err := db.backend.Commit(ctx, c)
+	if errors.Is(err, ErrConflict) {
+		return err
+	}
+	// After a failure too: the commit may have been applied.
+	for _, part := range c.Notices {
+		db.Changes.Notice(part)
+	}
+	for _, timer := range c.Timers {
+		if !timer.At.IsZero() && !timer.At.After(db.now()) {
+			select {
+			case db.Wake(timer.Queue) <- struct{}{}:
+			default:
+			}
+		}
+	}
+	return err
+}
+
+// Wake returns the channel that is signalled when this process sets a timer that is already due.
+func (db *DB) Wake(queue string) chan struct{} {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	if db.wakes[queue] == nil {
+		db.wakes[queue] = make(chan struct{}, 1)
+	}
+	return db.wakes[queue]
+}
+
+// Due returns up to limit timers whose time has come.
+func (db *DB) Due(ctx context.Context, queue string, limit int) ([]Timer, error) {
+	if err := db.checkOnce(ctx); err != nil {
+		return nil, err
+	}
+	return db.backend.Due(ctx, queue, db.now(), limit)
+}
+
+// Backlog returns how many timers a queue holds, due or not.
+func (db *DB) Backlog(ctx context.Context, queue string) (int, error) {
+	return db.backend.Backlog(ctx, queue)
+}
+
+// Dump yields everything stored as of one moment.
+func (db *DB) Dump(ctx context.Context, yield func(*Commit) error) error {
+	return db.backend.Dump(ctx, yield)
+}
+
+// Load reads one record outside any transaction. It returns nil if there is none.
+func Load[T any](ctx context.Context, db *DB, part Partition, name string) (value *T, err error) {
+	err = db.View(ctx, part, func(tx *Tx) error {
+		value = Get[T](tx, name)
+		return nil
+	})
+	return value, err
+}
+
+// Query is View for a function with a result.
+func Query[T any](ctx context.Context, db *DB, part Partition, fn func(*Tx) (T, error)) (T, error) {
+	return withResult(ctx, db.View, part, fn)
+}
+
+// Change is Update for a function with a result.
+func Change[T any](ctx context.Context, db *DB, part Partition, fn func(*Tx) (T, error)) (T, error) {
+	return withResult(ctx, db.Update, part, fn)
+}
+
+func withResult[T any](ctx context.Context, run func(context.Context, Partition, func(*Tx) error) error, part Partition, fn func(*Tx) (T, error)) (T, error) {
+	var result, none T
+	err := run(ctx, part, func(tx *Tx) (err error) {
+		result, err = fn(tx)
+		return err
+	})
+	if err != nil {
+		return none, err
+	}
+	return result, nil
+}

@@ -1,0 +1,126 @@
+package testkit
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// Redis is one redis-server.
+type Redis struct {
+	*Process
+	Port   int
+	Client *redis.Client
+}
+
+// StartRedis runs a server with these further lines of configuration.
+func StartRedis(t testing.TB, config ...string) *Redis {
+	t.Helper()
+	return startRedis(t, nil, append([]string{`save ""`, "repl-diskless-sync-delay 0"}, config...))
+}
+
+func startRedis(t testing.TB, flags, config []string) *Redis {
+	t.Helper()
+	dir, r := t.TempDir(), &Redis{Port: FreePort(t)}
+	file := filepath.Join(dir, "redis.conf")
+	Must(t, os.WriteFile(file, fmt.Appendf(nil, "port %d\nbind 127.0.0.1\ndir %q\n%s\n", r.Port, dir, strings.Join(config, "\n")), 0o600))
+	r.Process = NewProcess(t, append([]string{Need(t, "redis-server"), file}, flags...)...)
+	r.Client = redis.NewClient(&redis.Options{Addr: Loopback(r.Port), MaxRetries: 1})
+	t.Cleanup(func() { _ = r.Client.Close() })
+	r.Start()
+	return r
+}
+
+// Start runs the server, again after Kill.
+func (r *Redis) Start() {
+	r.t.Helper()
+	r.Process.Start(func() bool { return Listening(r.Port) && r.Client.Ping(context.Background()).Err() == nil })
+}
+
+// URL is what the redis option takes.
+func (r *Redis) URL() string { return "redis://" + Loopback(r.Port) + "/0" }
+
+// Info returns one number from INFO.
+func (r *Redis) Info(section, name string) int {
+	n, _ := strconv.Atoi(r.Client.InfoMap(context.Background()).Item(section, name))
+	return n
+}
+
+// Calls returns how often a command has run.
+func (r *Redis) Calls(command string) (n int) {
+	_, _ = fmt.Sscanf(r.Client.InfoMap(context.Background(), "commandstats").Item("Commandstats", "cmdstat_"+command), "calls=%d", &n)
+	return n
+}
+
+// Sentinel is a master, two replicas and a Sentinel that watches them.
+type Sentinel struct {
+	Servers  []*Redis // the first begins as the master
+	Sentinel *Redis
+}
+
+// StartSentinel returns once a failover would succeed.
+func StartSentinel(t testing.TB) *Sentinel {
+	t.Helper()
+	master := StartRedis(t)
+	s := &Sentinel{Servers: []*Redis{master}}
+	for range 2 {
+		replica := StartRedis(t, fmt.Sprintf("replicaof 127.0.0.1 %d", master.Port))
+		s.Servers = append(s.Servers, replica)
+		Eventually(t, "the replica is in step", func() bool {
+			return strings.Contains(replica.Client.Info(context.Background(), "replication").Val(), "master_link_status:up")
+		})
+	}
+	s.Sentinel = startRedis(t, []string{"--sentinel"}, []string{
+		fmt.Sprintf("sentinel monitor main 127.0.0.1 %d 1", master.Port),
+		"sentinel down-after-milliseconds main 3000", "sentinel failover-timeout main 5000",
+	})
+	watcher := redis.NewSentinelClient(&redis.Options{Addr: Loopback(s.Sentinel.Port)})
+	defer func() { _ = watcher.Close() }()
+	Eventually(t, "Sentinel knows the replicas", func() bool {
+		replicas := watcher.Replicas(context.Background(), "main").Val()
+		return len(replicas) == 2 && replicas[0]["master-link-status"] == "ok" && replicas[1]["master-link-status"] == "ok"
+	})
+	return s
+}
+
+// URL is what the redis option takes.
+func (s *Sentinel) URL() string {
+	return "redis+sentinel://" + Loopback(s.Sentinel.Port) + "?master_name=main"
+}
+
+// Cluster is three masters.
+type Cluster []*Redis
+
+// StartCluster returns once every server knows where every slot is.
+func StartCluster(t testing.TB) Cluster {
+	t.Helper()
+	const slots, size = 16384, 3
+	ctx, c := context.Background(), Cluster{}
+	var firstBus int
+	for i := range size {
+		bus := FreePort(t)
+		r := StartRedis(t, "cluster-enabled yes", fmt.Sprintf("cluster-port %d", bus))
+		Must(t, r.Client.Do(ctx, "cluster", "set-config-epoch", i+1).Err())
+		Must(t, r.Client.ClusterAddSlotsRange(ctx, i*slots/size, (i+1)*slots/size-1).Err())
+		if c = append(c, r); i == 0 {
+			firstBus = bus
+		} else {
+			Must(t, r.Client.Do(ctx, "cluster", "meet", "127.0.0.1", c[0].Port, firstBus).Err())
+		}
+	}
+	for _, r := range c {
+		Eventually(t, "the cluster is up", func() bool { return strings.Contains(r.Client.ClusterInfo(ctx).Val(), "cluster_state:ok") })
+	}
+	return c
+}
+
+// URL is what the redis option takes.
+func (c Cluster) URL() string {
+	return "redis+cluster://" + Loopback(c[0].Port) + "?addr=" + Loopback(c[1].Port)
+}
