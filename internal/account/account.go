@@ -1,0 +1,218 @@
+// Package account holds accounts, their credentials and their sign-ins. Everything about one
+// address is in one partition, which exists before the account does and looks the same without it.
+package account
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/address"
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/mail"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/text"
+	"github.com/caddy-invite/caddy-invite/internal/token"
+)
+
+const (
+	accountRecord = "account"
+
+	// Operator is the actor of what the operator does.
+	Operator = "operator"
+)
+
+// ErrExists is Create's answer for an address that has an account.
+var ErrExists = errors.New("the address has an account")
+
+var (
+	errNotFound  = fault.New(fault.AccountNotFound, "There is no such account.")
+	errDisabled  = fault.New(fault.Forbidden, "This account is disabled. Ask whoever runs this site.")
+	errSignedOut = fault.New(fault.Unauthorized, "Your sign-in has ended. Sign in again.")
+)
+
+// Account is a person who has proved an address.
+type Account struct {
+	ID        string    `json:"id"`
+	Email     string    `json:"email"`
+	Name      string    `json:"name"`
+	Handle    string    `json:"handle"`
+	Username  string    `json:"username,omitempty"`
+	Password  string    `json:"password,omitempty"` // argon2id, in PHC form
+	Disabled  bool      `json:"disabled,omitempty"`
+	Epoch     int       `json:"epoch,omitempty"` // raising it ends every sign-in at once
+	Org       string    `json:"org,omitempty"`   // where a new sign-in starts
+	CreatedAt time.Time `json:"created_at"`
+}
+
+// Limits is the rates that guard signing in.
+type Limits struct{ Code, Login, Client store.Rate }
+
+// Config is what a Service needs.
+type Config struct {
+	DB     *store.DB
+	Keys   *token.Keys
+	Audit  *audit.Log
+	Outbox *outbox.Outbox
+	Mailer *mail.Mailer
+	Limits Limits
+
+	IdleLifetime, Lifetime time.Duration
+}
+
+// Service applies the rules for accounts.
+type Service struct {
+	// Expected reports whether an address without an account has a way in. Set it before use.
+	Expected func(ctx context.Context, email string) (bool, error)
+
+	cfg   Config
+	db    *store.DB
+	codes outbox.Kind[codeMail]
+}
+
+// New registers the service's jobs with the outbox.
+func New(cfg Config) *Service {
+	s := &Service{cfg: cfg, db: cfg.DB}
+	s.codes = outbox.Register(cfg.Outbox, "code", outbox.Carrier[codeMail]{Send: s.mailCode})
+	return s
+}
+
+// Partition returns the partition of a canonical address.
+func Partition(email string) store.Partition { return store.Person(address.Key(email)) }
+
+// Find returns the account of a canonical address, or nil.
+func (s *Service) Find(ctx context.Context, email string) (*Account, error) {
+	return store.Load[Account](ctx, s.db, Partition(email), accountRecord)
+}
+
+// Create makes the account for an address that the caller has seen proved. A nil password leaves it
+// without one. An account that exists is never changed.
+func (s *Service) Create(ctx context.Context, email, name string, password *string) (*Account, error) {
+	name, err := text.RequiredName(name)
+	if err != nil {
+		return nil, err
+	}
+	a := &Account{ID: token.Random(24), Email: email, Name: name, CreatedAt: s.db.Now().UTC().Truncate(time.Second)}
+	if password != nil {
+		if a.Password, err = hashNewPassword(ctx, *password); err != nil {
+			return nil, err
+		}
+	}
+	if err := s.register(ctx, a); err != nil {
+		return nil, err
+	}
+	err = s.db.Update(ctx, Partition(email), func(tx *store.Tx) error {
+		if tx.Has(accountRecord) {
+			return ErrExists
+		}
+		s.save(tx, a, "account.created", email, audit.Data{})
+		return nil
+	})
+	if errors.Is(err, ErrExists) {
+		return nil, errors.Join(err, s.unregister(ctx, a))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+// save writes an account with the event that says why.
+func (s *Service) save(tx *store.Tx, a *Account, event, actor string, data audit.Data) {
+	store.Put(tx, accountRecord, a)
+	s.record(tx, a, event, actor, data)
+}
+
+func (s *Service) record(tx *store.Tx, a *Account, event, actor string, data audit.Data) {
+	data.AccountID, data.Email = a.ID, a.Email
+	s.cfg.Audit.Record(tx, event, actor, data)
+	tx.Notify(tx.Partition())
+}
+
+// change runs fn on the current state of an account.
+func (s *Service) change(ctx context.Context, of *Account, fn func(*store.Tx, *Account) error) (*Account, error) {
+	return store.Change(ctx, s.db, Partition(of.Email), func(tx *store.Tx) (*Account, error) {
+		a := store.Get[Account](tx, accountRecord)
+		if a == nil || a.ID != of.ID {
+			return nil, errNotFound
+		}
+		return a, fn(tx, a)
+	})
+}
+
+// changeOwn is change for a visitor, who must still be signed in at the moment it commits.
+func (s *Service) changeOwn(ctx context.Context, v *Visitor, fn func(*store.Tx, *Visitor) error) error {
+	fresh, err := store.Change(ctx, s.db, v.Credential.Part, func(tx *store.Tx) (*Visitor, error) {
+		fresh := s.visitor(tx, v.Credential)
+		if fresh == nil {
+			return nil, errSignedOut
+		}
+		return fresh, fn(tx, fresh)
+	})
+	if err == nil {
+		*v = *fresh
+	}
+	return err
+}
+
+// Rename sets the visitor's display name.
+func (s *Service) Rename(ctx context.Context, v *Visitor, name string) error {
+	name, err := text.RequiredName(name)
+	if err != nil {
+		return err
+	}
+	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		v.Name = name
+		s.save(tx, v.Account, "account.updated", v.Email, audit.Data{Name: name, Changed: []string{"name"}})
+		return nil
+	})
+}
+
+// SetDisabled shuts an account out, ending its sign-ins, or lets it back in.
+func (s *Service) SetDisabled(ctx context.Context, of *Account, disabled bool, actor string) (*Account, error) {
+	return s.change(ctx, of, func(tx *store.Tx, a *Account) error {
+		if a.Disabled == disabled {
+			return nil
+		}
+		event := "account.enabled"
+		if a.Disabled = disabled; disabled {
+			event = "account.disabled"
+			a.Epoch++
+		}
+		s.save(tx, a, event, actor, audit.Data{})
+		return nil
+	})
+}
+
+// Events lists what happened to an account, newest first.
+func (s *Service) Events(ctx context.Context, a *Account, filter audit.Filter, paging store.Paging) (store.Page[audit.Event], error) {
+	return store.Query(ctx, s.db, Partition(a.Email), func(tx *store.Tx) (store.Page[audit.Event], error) {
+		return s.cfg.Audit.List(tx, filter, paging)
+	})
+}
+
+// Erase deletes a disabled account and all that hangs on it. The account's record goes last, so
+// that after a crash a repeat finds it. Organisations must have forgotten the person first.
+func (s *Service) Erase(ctx context.Context, a *Account, actor string) error {
+	if err := s.unregister(ctx, a); err != nil {
+		return err
+	}
+	for done := false; !done; {
+		_, err := s.change(ctx, a, func(tx *store.Tx, a *Account) error {
+			_, moreEvents := audit.Purge(tx)
+			moreSessions := dropSessions(tx, "")
+			if done = !moreEvents && !moreSessions; done {
+				tx.Delete(accountRecord)
+				s.cfg.Audit.Record(tx, "account.erased", actor, audit.Data{AccountID: a.ID})
+				tx.Notify(tx.Partition())
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

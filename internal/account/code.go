@@ -1,0 +1,112 @@
+package account
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"math/big"
+	"strings"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/mail"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/token"
+)
+
+const (
+	codeRecord   = "code:"
+	codePurpose  = token.Purpose("code")
+	codeLifetime = 10 * time.Minute
+	codeTries    = 5
+)
+
+var (
+	errWrongCode = fault.New(fault.Unauthorized, "That code is not right. Check the newest mail from us.").On("code")
+	errDeadCode  = fault.New(fault.Unauthorized, "That code no longer works. Ask for a new one.").On("code")
+)
+
+// Challenge stays with the browser that asked for a code. The code is worthless without it.
+type Challenge struct {
+	Email  string `json:"email"`
+	ID     string `json:"id"`
+	Secret string `json:"secret"`
+}
+
+type code struct {
+	Hash      string    `json:"hash"`
+	Tries     int       `json:"tries"`
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
+type codeMail struct {
+	Email     string    `json:"email"`
+	Code      string    `json:"code"`
+	Welcome   bool      `json:"welcome,omitempty"`
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
+// SendCode starts proving a canonical address. It does the same for every address: the outbox finds
+// out later whether there is anyone to mail. With welcome, the caller knows that there is.
+func (s *Service) SendCode(ctx context.Context, c Client, email string, welcome bool) (Challenge, error) {
+	if err := s.countClient(ctx, c); err != nil {
+		return Challenge{}, err
+	}
+	n, err := rand.Int(rand.Reader, big.NewInt(1_000_000))
+	if err != nil {
+		return Challenge{}, err
+	}
+	digits := fmt.Sprintf("%06d", n)
+	challenge := Challenge{Email: email, ID: token.Random(16), Secret: token.Random(26)}
+	return challenge, s.db.Update(ctx, Partition(email), func(tx *store.Tx) error {
+		expiry := tx.Now().Add(codeLifetime)
+		store.PutFor(tx, codeRecord+challenge.ID, code{Hash: s.cfg.Keys.Hash(codePurpose, challenge.Secret+digits), ExpiresAt: expiry}, codeLifetime)
+		s.codes.Add(tx, outbox.Codes, codeMail{Email: email, Code: digits, Welcome: welcome, ExpiresAt: expiry})
+		return take(tx, codeCounter, s.cfg.Limits.Code)
+	})
+}
+
+func (s *Service) mailCode(ctx context.Context, _ store.Partition, m codeMail) error {
+	if s.db.Now().After(m.ExpiresAt) {
+		return nil
+	}
+	a, err := s.Find(ctx, m.Email)
+	wanted := m.Welcome
+	if a != nil {
+		wanted = !a.Disabled
+	} else if err == nil && !wanted {
+		wanted, err = s.Expected(ctx, m.Email)
+	}
+	if err != nil || !wanted {
+		return err
+	}
+	return s.cfg.Mailer.Send(ctx, mail.Letter{Kind: mail.Code, To: m.Email, Code: m.Code})
+}
+
+// SpendCode succeeds once, for the right code: the challenge's address is then proved.
+func (s *Service) SpendCode(ctx context.Context, c Client, challenge Challenge, typed string) error {
+	if err := s.CheckClient(ctx, c); err != nil {
+		return err
+	}
+	typed = strings.Join(strings.Fields(typed), "")
+	name := codeRecord + challenge.ID
+	// The refusal is a result, not an error, because the spent try must be committed.
+	refusal, err := store.Change(ctx, s.db, Partition(challenge.Email), func(tx *store.Tx) (*fault.Error, error) {
+		stored := store.Get[code](tx, name)
+		if stored == nil || stored.Tries >= codeTries || !tx.Now().Before(stored.ExpiresAt) {
+			return errDeadCode, nil
+		}
+		if s.cfg.Keys.Matches(codePurpose, challenge.Secret+typed, stored.Hash) {
+			tx.Delete(name)
+			return nil, nil
+		}
+		stored.Tries++
+		store.PutFor(tx, name, stored, stored.ExpiresAt.Sub(tx.Now()))
+		return errWrongCode, nil
+	})
+	if refusal != nil {
+		return s.Failed(ctx, c, refusal)
+	}
+	return err
+}

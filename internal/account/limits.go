@@ -1,0 +1,65 @@
+package account
+
+import (
+	"context"
+	"net/netip"
+
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+)
+
+// Rate counters. The first three are in a person's partition, the last in a client's.
+const (
+	loginCounter  = "logins"
+	codeCounter   = "codes"
+	factorCounter = "factors"
+	clientCounter = "failures"
+)
+
+// Client is where a request came from.
+type Client struct {
+	IP    netip.Addr
+	Agent string
+}
+
+// clientPartition treats an IPv6 /64 as one client, because that is what one household gets.
+func (s *Service) clientPartition(c Client) store.Partition {
+	ip := c.IP.Unmap().WithZone("")
+	if ip.Is6() {
+		ip = netip.PrefixFrom(ip, 64).Masked().Addr()
+	}
+	return store.Client(s.cfg.Keys.Hash("client", ip.String()))
+}
+
+func within(tx *store.Tx, counter string, rate store.Rate) error {
+	if wait := tx.Wait(counter, rate); wait > 0 {
+		return fault.Wait(fault.RateLimited, wait, "There have been too many attempts.")
+	}
+	return nil
+}
+
+func take(tx *store.Tx, counter string, rate store.Rate) error {
+	if err := within(tx, counter, rate); err != nil {
+		return err
+	}
+	tx.Take(counter, rate, 1)
+	return nil
+}
+
+// CheckClient refuses a client that has failed too often. Successes are never counted, so a whole
+// office can sign in from one address.
+func (s *Service) CheckClient(ctx context.Context, c Client) error {
+	return s.db.View(ctx, s.clientPartition(c), func(tx *store.Tx) error { return within(tx, clientCounter, s.cfg.Limits.Client) })
+}
+
+func (s *Service) countClient(ctx context.Context, c Client) error {
+	return s.db.Update(ctx, s.clientPartition(c), func(tx *store.Tx) error { return take(tx, clientCounter, s.cfg.Limits.Client) })
+}
+
+// Failed counts a failure against the client, and returns the refusal to give.
+func (s *Service) Failed(ctx context.Context, c Client, refusal error) error {
+	if err := s.countClient(ctx, c); err != nil {
+		return err
+	}
+	return refusal
+}

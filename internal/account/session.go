@@ -1,0 +1,244 @@
+package account
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/text"
+	"github.com/caddy-invite/caddy-invite/internal/token"
+)
+
+const (
+	sessionRecord = "session:"
+	sessionIndex  = "sessions"
+	recent        = 15 * time.Minute
+	dropBatch     = 200
+)
+
+// Method is how a person showed who they are.
+type Method string
+
+// The methods.
+const (
+	ByInvitation Method = "invitation"
+	ByPassword   Method = "password"
+	ByCode       Method = "code"
+)
+
+// Proof is what a sign-in rests on. An organisation may ask for more.
+type Proof struct {
+	Method Method `json:"method"`
+}
+
+// Session is one sign-in. It holds a keyed hash of its cookie, never the cookie.
+type Session struct {
+	ID        string    `json:"id"`
+	Hash      string    `json:"hash"`
+	AccountID string    `json:"account_id"`
+	Epoch     int       `json:"epoch,omitempty"`
+	Org       string    `json:"org,omitempty"`
+	Proof     Proof     `json:"proof"`
+	Agent     string    `json:"agent,omitempty"`
+	IP        string    `json:"ip,omitempty"`
+	CreatedAt time.Time `json:"created_at"`
+	SeenAt    time.Time `json:"seen_at"`
+}
+
+// Kind is a kind of credential. It is also the purpose of the key that signs it.
+type Kind token.Purpose
+
+// Cookie is a browser's sign-in.
+const Cookie Kind = "cookie"
+
+// Credential is what a request presented, with its signature checked. It holds nothing secret.
+type Credential struct {
+	Kind     Kind
+	Part     store.Partition
+	ID, Hash string
+}
+
+// Visitor is an account, and the sign-in that it came with.
+type Visitor struct {
+	*Account
+	Session    *Session
+	Credential Credential
+}
+
+// issue returns a new credential, written "<key of the address>.<id>.<random>.<signature>".
+func (s *Service) issue(kind Kind, a *Account, id string) (string, Credential) {
+	part := Partition(a.Email)
+	value, hash := s.cfg.Keys.Issue(token.Purpose(kind), strings.TrimPrefix(string(part), string(store.Person("")))+"."+id)
+	return value, Credential{Kind: kind, Part: part, ID: id, Hash: hash}
+}
+
+// ReadCredential checks a credential's signature, without the store.
+func (s *Service) ReadCredential(kind Kind, signed string) (Credential, bool) {
+	value, hash, ok := s.cfg.Keys.Verify(token.Purpose(kind), signed)
+	parts := strings.Split(value, ".")
+	if !ok || len(parts) != 3 {
+		return Credential{}, false
+	}
+	return Credential{Kind: kind, Part: store.Person(parts[0]), ID: parts[1], Hash: hash}, true
+}
+
+// SignIn opens a session and returns its cookie. It fails if the account's sign-ins were ended
+// since a was read: the password that was checked may be the old one.
+func (s *Service) SignIn(ctx context.Context, a *Account, proof Proof, c Client) (cookie string, v *Visitor, err error) {
+	v = &Visitor{}
+	cookie, v.Credential = s.issue(Cookie, a, token.ID(s.db.Now()))
+	v.Account, err = s.change(ctx, a, func(tx *store.Tx, current *Account) error {
+		if current.Disabled {
+			return errDisabled
+		}
+		if current.Epoch != a.Epoch {
+			return errSignedOut
+		}
+		v.Session = &Session{
+			ID: v.Credential.ID, Hash: v.Credential.Hash, AccountID: a.ID, Epoch: a.Epoch, Org: current.Org, Proof: proof,
+			Agent: text.Clip(text.Line(c.Agent), 200), CreatedAt: tx.Now(), SeenAt: tx.Now(),
+		}
+		if c.IP.IsValid() {
+			v.Session.IP = c.IP.String()
+		}
+		dropSessions(tx, token.IDFloor(tx.Now().Add(-s.cfg.Lifetime)))
+		s.saveSession(tx, v.Session)
+		tx.Add(sessionIndex, v.Session.ID)
+		s.cfg.Audit.Record(tx, "session.started", a.Email, audit.Data{AccountID: a.ID, Email: a.Email, Via: string(proof.Method)})
+		return nil
+	})
+	return cookie, v, err
+}
+
+func (s *Service) end(session *Session) time.Time {
+	idle, absolute := session.SeenAt.Add(s.cfg.IdleLifetime), session.CreatedAt.Add(s.cfg.Lifetime)
+	if idle.Before(absolute) {
+		return idle
+	}
+	return absolute
+}
+
+func (s *Service) saveSession(tx *store.Tx, session *Session) {
+	store.PutFor(tx, sessionRecord+session.ID, session, s.end(session).Sub(tx.Now()))
+}
+
+func (s *Service) live(tx *store.Tx, session *Session, a *Account) bool {
+	return session != nil && session.AccountID == a.ID && session.Epoch == a.Epoch && tx.Now().Before(s.end(session))
+}
+
+func (s *Service) visitor(tx *store.Tx, c Credential) *Visitor {
+	tx.Prefetch(accountRecord, sessionRecord+c.ID)
+	a := store.Get[Account](tx, accountRecord)
+	if a == nil || a.Disabled {
+		return nil
+	}
+	session := store.Get[Session](tx, sessionRecord+c.ID)
+	if !s.live(tx, session, a) || session.Hash != c.Hash {
+		return nil
+	}
+	return &Visitor{Account: a, Session: session, Credential: c}
+}
+
+// Identify returns who holds a credential, or nil if it has ended. It does not count as activity.
+func (s *Service) Identify(ctx context.Context, c Credential) (*Visitor, error) {
+	return store.Query(ctx, s.db, c.Part, func(tx *store.Tx) (*Visitor, error) { return s.visitor(tx, c), nil })
+}
+
+// touchAt is when use of a sign-in is next worth writing down.
+func (s *Service) touchAt(session *Session) time.Time {
+	return session.SeenAt.Add(min(s.cfg.IdleLifetime/10, time.Hour))
+}
+
+// Touch notes that a sign-in is in use, and returns until when it may be relied on without asking
+// again. A write that fails costs only idle time, so it refuses nobody.
+func (s *Service) Touch(ctx context.Context, v *Visitor) time.Time {
+	next := s.touchAt(v.Session)
+	if now := s.db.Now(); !now.Before(next) {
+		next = now.Add(min(s.cfg.IdleLifetime/10, time.Minute))
+		touched := *v
+		go func() {
+			_ = s.changeOwn(ctx, &touched, func(tx *store.Tx, v *Visitor) error {
+				v.Session.SeenAt = now.UTC()
+				s.saveSession(tx, v.Session)
+				return nil
+			})
+		}()
+	}
+	if end := s.end(v.Session); end.Before(next) {
+		return end
+	}
+	return next
+}
+
+// CheckRecent refuses a sign-in that is too old to change credentials with.
+func (s *Service) CheckRecent(v *Visitor) error {
+	if s.db.Now().Sub(v.Session.CreatedAt) > recent {
+		return fault.New(fault.SignInAgain, "To do that, confirm that it is you by signing in again.")
+	}
+	return nil
+}
+
+// SetOrg makes an organisation current for this sign-in and for later ones.
+func (s *Service) SetOrg(ctx context.Context, v *Visitor, org string) error {
+	if v.Session.Org == org && v.Org == org {
+		return nil
+	}
+	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		v.Org, v.Session.Org = org, org
+		store.Put(tx, accountRecord, v.Account)
+		s.saveSession(tx, v.Session)
+		tx.Notify(tx.Partition())
+		return nil
+	})
+}
+
+// Sessions lists the visitor's live sign-ins, newest first.
+func (s *Service) Sessions(ctx context.Context, v *Visitor) ([]*Session, error) {
+	return store.Query(ctx, s.db, v.Credential.Part, func(tx *store.Tx) ([]*Session, error) {
+		keep := func(session *Session) bool { return s.live(tx, session, v.Account) }
+		page, err := store.List(tx, store.Listing[Session]{Index: sessionIndex, Prefix: sessionRecord, Reverse: true, Keep: keep}, store.Paging{})
+		return page.Items, err
+	})
+}
+
+// SignOut ends one of the visitor's sign-ins.
+func (s *Service) SignOut(ctx context.Context, v *Visitor, id string) error {
+	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		if tx.Has(sessionRecord + id) {
+			tx.Delete(sessionRecord + id)
+			tx.Remove(sessionIndex, id)
+			s.record(tx, v.Account, "session.ended", v.Email, audit.Data{})
+		}
+		return nil
+	})
+}
+
+// SignOutEverywhere ends all of the visitor's sign-ins, this one too.
+func (s *Service) SignOutEverywhere(ctx context.Context, v *Visitor) error {
+	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		v.Epoch++
+		dropSessions(tx, "")
+		s.save(tx, v.Account, "session.ended", v.Email, audit.Data{Reason: "everywhere"})
+		return nil
+	})
+}
+
+// endOtherSessions takes effect when the caller saves the account.
+func (s *Service) endOtherSessions(tx *store.Tx, v *Visitor) {
+	v.Epoch++
+	v.Session.Epoch = v.Epoch
+	s.saveSession(tx, v.Session)
+}
+
+// dropSessions deletes some sessions with ids before the given one, and reports whether more may remain.
+func dropSessions(tx *store.Tx, before string) (more bool) {
+	ids := tx.Range(sessionIndex, store.Span{Before: before, Limit: dropBatch})
+	for _, id := range ids {
+		tx.Delete(sessionRecord + id)
+		tx.Remove(sessionIndex, id)
+	}
+	return len(ids) == dropBatch
+}

@@ -1,0 +1,125 @@
+// Package brand is the operator's look, which pages and mail share: name, logo, colour, templates.
+package brand
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+const maxLogo = 1 << 20
+
+var hexColor = regexp.MustCompile(`^#([0-9a-fA-F]{3}){1,2}$`)
+
+// Brand is what templates get as .Brand.
+type Brand struct {
+	Name     string
+	Color    string // #rrggbb
+	OnColor  string // black or white, whichever reads better on Color
+	Logo     []byte
+	LogoType string
+
+	directory string
+}
+
+// Load reads the logo, if a file is named, and checks the rest.
+func Load(name, logo, color, templates string) (*Brand, error) {
+	color = cmp.Or(color, "#3556d4")
+	if err := CheckColor(color); err != nil {
+		return nil, err
+	}
+	if len(color) == 4 {
+		color = string([]byte{'#', color[1], color[1], color[2], color[2], color[3], color[3]})
+	}
+	b := &Brand{Name: name, Color: color, OnColor: readableOn(color), directory: templates}
+	if templates != "" {
+		if _, err := os.ReadDir(templates); err != nil {
+			return nil, fmt.Errorf("templates: %w", err)
+		}
+	}
+	if logo == "" {
+		return b, nil
+	}
+	var err error
+	if b.Logo, err = os.ReadFile(logo); err != nil {
+		return nil, fmt.Errorf("logo: %w", err)
+	}
+	if b.LogoType = http.DetectContentType(b.Logo); strings.EqualFold(filepath.Ext(logo), ".svg") {
+		b.LogoType = "image/svg+xml"
+	}
+	if !strings.HasPrefix(b.LogoType, "image/") || len(b.Logo) > maxLogo {
+		return nil, fmt.Errorf("logo: %s must be a PNG, JPEG, GIF, WebP or SVG image of at most 1 MiB", logo)
+	}
+	return b, nil
+}
+
+// CheckColor refuses anything but a hex colour.
+func CheckColor(color string) error {
+	if !hexColor.MatchString(color) {
+		return errors.New(`a colour is written in hex and in quotes, like "#3556d4"`)
+	}
+	return nil
+}
+
+// readableOn goes by WCAG's relative luminance; either answer has a contrast of 4.5 or more.
+func readableOn(color string) string {
+	var luminance float64
+	for i, weight := range []float64{0.2126, 0.7152, 0.0722} {
+		n, _ := strconv.ParseUint(color[1+2*i:3+2*i], 16, 8)
+		c := float64(n) / 255
+		if c <= 0.04045 {
+			luminance += weight * c / 12.92
+		} else {
+			luminance += weight * math.Pow((c+0.055)/1.055, 2.4)
+		}
+	}
+	if luminance > 0.179 {
+		return "#000000"
+	}
+	return "#ffffff"
+}
+
+// Files returns the built-in files by name, with each replaced by the operator's file of that name
+// in the given subdirectory, if there is one. A file that replaces nothing is an error: it is a typo.
+func (b *Brand) Files(builtIn fs.FS, subdirectory string) (map[string]string, error) {
+	files := map[string]string{}
+	err := fs.WalkDir(builtIn, ".", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		content, err := fs.ReadFile(builtIn, path)
+		files[entry.Name()] = string(content)
+		return err
+	})
+	if err != nil || b.directory == "" {
+		return files, err
+	}
+	directory := filepath.Join(b.directory, subdirectory)
+	entries, err := os.ReadDir(directory)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("templates: %w", err)
+	}
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), ".") {
+			continue
+		}
+		path := filepath.Join(directory, entry.Name())
+		if _, known := files[entry.Name()]; !known {
+			return nil, fmt.Errorf("templates: %s replaces nothing; name it as the built-in file that it replaces", path)
+		}
+		content, err := os.ReadFile(path)
+		if err != nil {
+			return nil, fmt.Errorf("templates: %w", err)
+		}
+		files[entry.Name()] = string(content)
+	}
+	return files, nil
+}

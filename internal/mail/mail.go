@@ -1,0 +1,139 @@
+// Package mail turns letters into text and HTML, and hands them to SMTP or prints them.
+package mail
+
+import (
+	"context"
+	"embed"
+	"fmt"
+	html "html/template"
+	"io"
+	"strings"
+	plain "text/template"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/brand"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
+	"github.com/caddy-invite/caddy-invite/internal/text"
+)
+
+//go:embed templates
+var builtIn embed.FS
+
+// Kind names a letter's templates.
+type Kind string
+
+// The letters.
+const (
+	Invitation  Kind = "invitation"
+	Reminder    Kind = "reminder"
+	Code        Kind = "code"
+	Undelivered Kind = "undelivered"
+	Renewal     Kind = "renewal"
+	Request     Kind = "request"
+	Approved    Kind = "approved"
+)
+
+// Letter is what templates get. Each kind uses the fields that it needs.
+type Letter struct {
+	Kind      Kind      `json:"kind"`
+	To        string    `json:"to"`
+	Name      string    `json:"name,omitempty"` // the recipient's
+	Org       string    `json:"org,omitempty"`
+	Person    string    `json:"person,omitempty"` // who invited, or whom the letter is about
+	Role      string    `json:"role,omitempty"`
+	Message   string    `json:"message,omitempty"`
+	Link      string    `json:"link,omitempty"`
+	Code      string    `json:"code,omitempty"`
+	Reason    string    `json:"reason,omitempty"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+
+	Brand   *brand.Brand `json:"-"`
+	LogoURL string       `json:"-"`
+}
+
+// Message is a rendered letter.
+type Message struct{ To, Subject, Text, HTML string }
+
+// Transport hands over a message. An outbox.Permanent error means that it never will.
+type Transport interface {
+	Deliver(ctx context.Context, m Message) error
+	Close()
+}
+
+// Mailer renders and sends letters.
+type Mailer struct {
+	transport Transport
+	brand     *brand.Brand
+	logoURL   string
+	text      map[Kind]*plain.Template
+	html      map[Kind]*html.Template
+}
+
+// New parses the templates and tries each, so that a broken override is refused at load.
+func New(transport Transport, b *brand.Brand, logoURL string) (*Mailer, error) {
+	files, err := b.Files(builtIn, "mail")
+	if err != nil {
+		return nil, err
+	}
+	m := &Mailer{transport: transport, brand: b, text: map[Kind]*plain.Template{}, html: map[Kind]*html.Template{}}
+	if b.Logo != nil && b.LogoType != "image/svg+xml" { // which most mail clients do not show
+		m.logoURL = logoURL
+	}
+	layout, err := html.New("layout.html").Parse(files["layout.html"])
+	if err != nil {
+		return nil, err
+	}
+	for name, content := range files {
+		stem, ok := strings.CutSuffix(name, ".txt")
+		if !ok {
+			continue
+		}
+		kind := Kind(stem)
+		if m.text[kind], err = plain.New(name).Parse(content); err != nil {
+			return nil, err
+		}
+		if m.html[kind], err = html.Must(layout.Clone()).New(stem + ".html").Parse(files[stem+".html"]); err != nil {
+			return nil, err
+		}
+		if _, err := m.render(Letter{Kind: kind}); err != nil {
+			return nil, err
+		}
+	}
+	return m, nil
+}
+
+// render takes the first line of the text template as the subject.
+func (m *Mailer) render(l Letter) (Message, error) {
+	l.Brand, l.LogoURL = m.brand, m.logoURL
+	var body, page strings.Builder
+	if err := m.text[l.Kind].Execute(&body, l); err != nil {
+		return Message{}, err
+	}
+	if err := m.html[l.Kind].ExecuteTemplate(&page, "layout.html", l); err != nil {
+		return Message{}, err
+	}
+	subject, rest, _ := strings.Cut(body.String(), "\n")
+	return Message{To: l.To, Subject: text.Line(subject), Text: strings.TrimSpace(rest) + "\n", HTML: page.String()}, nil
+}
+
+// Send delivers a letter now. Call it from the outbox, never from a request.
+func (m *Mailer) Send(ctx context.Context, l Letter) error {
+	message, err := m.render(l)
+	if err != nil {
+		return outbox.Permanent{Err: err}
+	}
+	return m.transport.Deliver(ctx, message)
+}
+
+// Console is the Transport that prints mail instead of sending it.
+type Console struct{ Out io.Writer }
+
+// Deliver prints the message in one write, so that concurrent ones do not mix.
+func (c Console) Deliver(_ context.Context, m Message) error {
+	rule := strings.Repeat("─", 72)
+	_, err := fmt.Fprintf(c.Out, "\n%s\nTo: %s\nSubject: %s\n\n%s%s\n", rule, m.To, m.Subject, m.Text, rule)
+	return err
+}
+
+// Close does nothing.
+func (Console) Close() {}

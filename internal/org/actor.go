@@ -1,0 +1,146 @@
+package org
+
+import (
+	"context"
+	"regexp"
+
+	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+)
+
+// system is the actor of what happens by itself.
+const system = "system"
+
+var (
+	validID = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,62}$`)
+
+	errOrgNotFound  = fault.New(fault.OrgNotFound, "There is no such organisation, or it is not yours.")
+	errOperatorOnly = fault.New(fault.Forbidden, "Only the operator can do that.")
+)
+
+// Actor is who asks for something: the operator, a person or an API key. The zero Actor is nobody.
+// It is stored with what it grants, so that the grant can be checked again when it is used.
+type Actor struct {
+	Operator bool   `json:"operator,omitempty"`
+	Email    string `json:"email,omitempty"`
+	ID       string `json:"id,omitempty"` // of the account
+
+	proof account.Proof
+}
+
+// TheOperator holds the operator token, or wrote the configuration.
+var TheOperator = Actor{Operator: true}
+
+// Person returns the actor for someone who is signed in.
+func Person(v *account.Visitor) Actor { return Actor{Email: v.Email, ID: v.ID, proof: v.Session.Proof} }
+
+// String names the actor in events and invitations.
+func (a Actor) String() string {
+	switch {
+	case a.Operator:
+		return Operator
+	case a.Email != "":
+		return a.Email
+	}
+	return audit.Erased
+}
+
+// CheckOperator refuses anyone but the operator.
+func (a Actor) CheckOperator() error {
+	if !a.Operator {
+		return errOperatorOnly
+	}
+	return nil
+}
+
+// roleOf returns an actor's present role in the organisation, or "".
+func roleOf(tx *store.Tx, a Actor) string {
+	switch {
+	case a.Operator:
+		return Operator
+	case a.Email != "":
+		if m := membership(tx, a.Email, a.ID); m != nil {
+			return m.Role
+		}
+	}
+	return ""
+}
+
+// scope is a transaction on an organisation, by an actor who has been found to manage it.
+type scope struct {
+	*store.Tx
+	org   *Org
+	actor Actor
+	role  string
+}
+
+// authorize reads the actor's role inside the transaction, so a removal that races it is seen.
+func (s *Service) authorize(tx *store.Tx, actor Actor) (scope, error) {
+	tx.Prefetch(orgRecord, memberRecord+actor.Email)
+	o := loadOrg(tx)
+	role := roleOf(tx, actor)
+	if o == nil || role == "" {
+		return scope{}, errOrgNotFound
+	}
+	if !s.Policy.Manages(role) {
+		return scope{}, fault.New(fault.Forbidden, "Only owners and admins can do that.")
+	}
+	return scope{Tx: tx, org: o, actor: actor, role: role}, nil
+}
+
+func (s *Service) record(sc scope, event string, data audit.Data) {
+	s.cfg.Audit.Record(sc.Tx, event, sc.actor.String(), data)
+}
+
+// grantable returns the canonical form of a role that the actor may give; "" is the default role.
+func (s *Service) grantable(sc scope, typed string) (string, error) {
+	if typed == "" {
+		typed = sc.org.DefaultRole
+	}
+	role, err := s.Policy.ParseRole(typed)
+	if err == nil && !s.Policy.MayGrant(sc.role, role) {
+		return "", fault.New(fault.Forbidden, "You cannot give the role %s, which is above your own.", role).On("role")
+	}
+	return role, err
+}
+
+// checkReach refuses to touch a member or an invitation whose role is above the actor's.
+func (s *Service) checkReach(sc scope, role string) error {
+	if !s.Policy.MayGrant(sc.role, role) {
+		return fault.New(fault.Forbidden, "You cannot change someone whose role, %s, is above your own.", role)
+	}
+	return nil
+}
+
+// ValidID reports whether a string could name an organisation.
+func ValidID(id string) bool { return validID.MatchString(id) }
+
+// partition keeps a made-up id from reaching into a key name: no organisation has the empty one.
+func partition(id string) store.Partition {
+	if !ValidID(id) {
+		id = ""
+	}
+	return store.Org(id)
+}
+
+func scoped[T any](s *Service, actor Actor, fn func(scope) (T, error)) func(*store.Tx) (T, error) {
+	return func(tx *store.Tx) (none T, _ error) {
+		sc, err := s.authorize(tx, actor)
+		if err != nil {
+			return none, err
+		}
+		return fn(sc)
+	}
+}
+
+// manage runs a change that only those who manage the organisation may make.
+func manage[T any](ctx context.Context, s *Service, actor Actor, id string, fn func(scope) (T, error)) (T, error) {
+	return store.Change(ctx, s.db, partition(id), scoped(s, actor, fn))
+}
+
+// inspect is manage for reading.
+func inspect[T any](ctx context.Context, s *Service, actor Actor, id string, fn func(scope) (T, error)) (T, error) {
+	return store.Query(ctx, s.db, partition(id), scoped(s, actor, fn))
+}

@@ -1,0 +1,31 @@
+package org
+
+import "github.com/caddy-invite/caddy-invite/internal/account"
+
+// Identity is what the app is told about a person. Without an organisation, Org, Role and Groups are empty.
+type Identity struct {
+	User   string   `json:"user"`
+	Email  string   `json:"email"`
+	Name   string   `json:"name"`
+	ID     string   `json:"id"`
+	Handle string   `json:"handle"`
+	Org    string   `json:"org"`
+	Role   string   `json:"role"`
+	Groups []string `json:"groups"`
+}
+
+// Identify describes a person in a standing, which may be nil.
+func Identify(a *account.Account, standing *Standing) Identity {
+	id := Identity{User: a.User(), Email: a.Email, Name: a.Name, ID: a.ID, Handle: a.PlainName(), Groups: []string{}}
+	if standing != nil {
+		id.Org = standing.Org.ID
+		id = id.WithRole(standing.Member.Role)
+	}
+	return id
+}
+
+// WithRole returns the identity with another name for its role.
+func (id Identity) WithRole(role string) Identity {
+	id.Role, id.Groups = role, []string{id.Org, id.Org + ":" + role}
+	return id
+}

@@ -1,0 +1,292 @@
+package org
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/text"
+)
+
+const (
+	inviteTimer      = "invite"
+	inviteRecord     = inviteTimer + ":"
+	pendingRecord    = "pending:" // by address: the id of its one pending invitation
+	inviteIndex      = "invites"
+	statusIndex      = "invites:"
+	inviteAboutIndex = "invites-about:" // by address key, of invitee and inviter
+	ownerInviteIndex = "owner-invites"  // the pending ones
+
+	// keepFinished is how long an invitation is listed, and can be resent, after it has ended.
+	keepFinished = 90 * 24 * time.Hour
+)
+
+// Status is where an invitation stands.
+type Status string
+
+// An invitation is Pending, then one of the others.
+const (
+	Pending    Status = "pending"
+	Accepted   Status = "accepted"
+	Superseded Status = "superseded"
+	Revoked    Status = "revoked"
+	Declined   Status = "declined"
+	Expired    Status = "expired"
+)
+
+// Statuses lists them all.
+var Statuses = []Status{Pending, Accepted, Expired, Revoked, Declined, Superseded}
+
+// Delivery is where an invitation's mail stands.
+type Delivery string
+
+// The states of delivery.
+const (
+	Queued  Delivery = "queued"
+	Sent    Delivery = "sent"
+	Failed  Delivery = "failed"
+	NotSent Delivery = "none"
+)
+
+var (
+	errInviteNotFound = fault.New(fault.InviteNotFound, "This organisation has no such invitation.")
+	errInviteExpired  = fault.New(fault.InviteExpired, "This invitation has expired. It can be resent.")
+)
+
+// Invite is an invitation. Its token is not stored: it is signed whenever it is needed.
+type Invite struct {
+	ID            string    `json:"id"`
+	Email         string    `json:"email"`
+	Name          string    `json:"name,omitempty"`
+	Role          string    `json:"role"`
+	Message       string    `json:"message,omitempty"`
+	Username      string    `json:"username,omitempty"`
+	Status        Status    `json:"status"`
+	InvitedBy     Actor     `json:"invited_by"` // who last vouched for the role
+	Delivery      Delivery  `json:"delivery"`
+	DeliveryError string    `json:"delivery_error,omitempty"`
+	Reminded      bool      `json:"reminded,omitempty"`
+	CreatedAt     time.Time `json:"created_at"`
+	ExpiresAt     time.Time `json:"expires_at"`
+	EndedAt       time.Time `json:"ended_at,omitzero"`
+}
+
+// StatusAt does not wait for the timer that stores an expiry.
+func (inv *Invite) StatusAt(now time.Time) Status {
+	if inv.Status == Pending && !now.Before(inv.ExpiresAt) {
+		return Expired
+	}
+	return inv.Status
+}
+
+// checkPending refuses an invitation that has ended.
+func (inv *Invite) checkPending(now time.Time) error {
+	switch status := inv.StatusAt(now); status {
+	case Pending:
+		return nil
+	case Expired:
+		return errInviteExpired
+	default:
+		return fault.New(fault.InviteUsed, "This invitation is no longer pending: it was %s.", status)
+	}
+}
+
+func (inv *Invite) data() audit.Data {
+	return audit.Data{InviteID: inv.ID, Email: inv.Email, Role: inv.Role}
+}
+
+// statusIndexOf has one index for pending and expired, as the clock alone tells them apart.
+func statusIndexOf(status Status) string {
+	if status == Expired {
+		status = Pending
+	}
+	return statusIndex + string(status)
+}
+
+func (inv *Invite) indexes() []string {
+	names := []string{inviteIndex, statusIndexOf(inv.Status), aboutIndex(inv.Email)}
+	if inv.InvitedBy.Email != "" {
+		names = append(names, aboutIndex(inv.InvitedBy.Email))
+	}
+	if inv.Status == Pending && inv.Role == RoleOwner {
+		names = append(names, ownerInviteIndex)
+	}
+	return names
+}
+
+// reindex moves an entry from one set of indexes to another.
+func reindex(tx *store.Tx, entry string, from, to []string) {
+	for _, index := range from {
+		if !slices.Contains(to, index) {
+			tx.Remove(index, entry)
+		}
+	}
+	for _, index := range to {
+		if !slices.Contains(from, index) {
+			tx.Add(index, entry)
+		}
+	}
+}
+
+// changeInvite applies change, and keeps the invitation's indexes, pointer and timer in step.
+func (s *Service) changeInvite(tx *store.Tx, inv *Invite, change func()) {
+	indexes, was := inv.indexes(), inv.Status
+	change()
+	if was == Pending && inv.Status != Pending {
+		tx.Delete(pendingRecord + inv.Email)
+		inv.EndedAt = tx.Now().Truncate(time.Second)
+	}
+	s.putInvite(tx, inv, indexes)
+}
+
+func (s *Service) putInvite(tx *store.Tx, inv *Invite, oldIndexes []string) {
+	store.Put(tx, inviteRecord+inv.ID, inv)
+	reindex(tx, inv.ID, oldIndexes, inv.indexes())
+	tx.Schedule(outbox.Timers, inviteRecord+inv.ID, s.nextStep(inv))
+}
+
+// endInvite gives a pending invitation its final status.
+func (s *Service) endInvite(tx *store.Tx, inv *Invite, status Status, actor string) {
+	s.changeInvite(tx, inv, func() { inv.Status = status })
+	s.cfg.Audit.Record(tx, "invite."+string(status), actor, inv.data())
+}
+
+func deleteInvite(tx *store.Tx, inv *Invite) {
+	if inv.Status == Pending {
+		tx.Delete(pendingRecord + inv.Email)
+	}
+	tx.Delete(inviteRecord + inv.ID)
+	reindex(tx, inv.ID, inv.indexes(), nil)
+	tx.Cancel(outbox.Timers, inviteRecord+inv.ID)
+}
+
+// latestInvite returns the invitation that is stored as pending for an address. It may have expired.
+func latestInvite(tx *store.Tx, email string) *Invite {
+	if id := store.Get[string](tx, pendingRecord+email); id != nil {
+		return store.Get[Invite](tx, inviteRecord+*id)
+	}
+	return nil
+}
+
+// pendingInvite returns an address's live invitation, or nil.
+func pendingInvite(tx *store.Tx, email string) *Invite {
+	if inv := latestInvite(tx, email); inv != nil && inv.StatusAt(tx.Now()) == Pending {
+		return inv
+	}
+	return nil
+}
+
+// nextStep returns when an invitation next needs attention: to remind, to expire, or to be dropped.
+func (s *Service) nextStep(inv *Invite) time.Time {
+	remind := inv.ExpiresAt.Add(-s.cfg.Reminder)
+	switch {
+	case inv.Status != Pending:
+		return inv.EndedAt.Add(keepFinished)
+	case inv.Delivery == Sent && !inv.Reminded && remind.After(inv.CreatedAt):
+		return remind
+	}
+	return inv.ExpiresAt
+}
+
+func (s *Service) advanceInvite(ctx context.Context, part store.Partition, id string) error {
+	dropped, err := store.Change(ctx, s.db, part, func(tx *store.Tx) (dropped []string, _ error) {
+		switch inv := store.Get[Invite](tx, inviteRecord+id); {
+		case inv == nil:
+			tx.Cancel(outbox.Timers, inviteRecord+id)
+		case tx.Now().Before(s.nextStep(inv)):
+			tx.Schedule(outbox.Timers, inviteRecord+id, s.nextStep(inv).Add(time.Millisecond))
+		case inv.Status != Pending:
+			deleteInvite(tx, inv)
+			dropped = []string{inv.Email, inv.InvitedBy.Email}
+		case inv.StatusAt(tx.Now()) == Expired:
+			s.endInvite(tx, inv, Expired, system)
+		default:
+			s.remind(tx, inv)
+		}
+		return dropped, nil
+	})
+	if err != nil {
+		return err
+	}
+	return s.loosen(ctx, part, dropped)
+}
+
+func findInvite(sc scope, id string) (*Invite, error) {
+	if inv := store.Get[Invite](sc.Tx, inviteRecord+id); inv != nil {
+		return inv, nil
+	}
+	return nil, errInviteNotFound
+}
+
+// GetInvite returns one invitation.
+func (s *Service) GetInvite(ctx context.Context, actor Actor, org, id string) (*Invite, error) {
+	return inspect(ctx, s, actor, org, func(sc scope) (*Invite, error) { return findInvite(sc, id) })
+}
+
+// InviteFilter narrows a list of invitations.
+type InviteFilter struct {
+	Status Status
+	Query  string
+}
+
+// Invites lists invitations, newest first.
+func (s *Service) Invites(ctx context.Context, actor Actor, org string, f InviteFilter, paging store.Paging) (store.Page[Invite], error) {
+	return inspect(ctx, s, actor, org, func(sc scope) (store.Page[Invite], error) {
+		index := inviteIndex
+		if f.Status != "" {
+			if !slices.Contains(Statuses, f.Status) {
+				return store.Page[Invite]{}, fault.New(fault.InvalidRequest, "The status must be one of %s.", text.List(Statuses)).On("status")
+			}
+			index = statusIndexOf(f.Status)
+		}
+		return store.List(sc.Tx, store.Listing[Invite]{Index: index, Prefix: inviteRecord, Reverse: true, Keep: func(inv *Invite) bool {
+			status := inv.StatusAt(sc.Now())
+			return cmp.Or(f.Status, status) == status && text.Matches(f.Query, inv.Email, inv.Name)
+		}}, paging)
+	})
+}
+
+// changePending runs a change on a pending invitation that is within the actor's reach.
+func (s *Service) changePending(ctx context.Context, actor Actor, org, id string, change func(scope, *Invite) error) (*Invite, error) {
+	return manage(ctx, s, actor, org, func(sc scope) (*Invite, error) {
+		inv, err := findInvite(sc, id)
+		if err != nil {
+			return nil, err
+		}
+		if err := cmp.Or(s.checkReach(sc, inv.Role), inv.checkPending(sc.Now())); err != nil {
+			return nil, err
+		}
+		return inv, change(sc, inv)
+	})
+}
+
+// Revoke withdraws a pending invitation.
+func (s *Service) Revoke(ctx context.Context, actor Actor, org, id string) (*Invite, error) {
+	return s.changePending(ctx, actor, org, id, func(sc scope, inv *Invite) error {
+		s.endInvite(sc.Tx, inv, Revoked, actor.String())
+		return nil
+	})
+}
+
+// SetInviteRole changes the role that a pending invitation gives. Its link stays the same.
+func (s *Service) SetInviteRole(ctx context.Context, actor Actor, org, id, typed string) (*Invite, error) {
+	return s.changePending(ctx, actor, org, id, func(sc scope, inv *Invite) error {
+		role, err := s.grantable(sc, cmp.Or(typed, inv.Role))
+		if err == nil && role != inv.Role {
+			s.setInviteRole(sc, inv, role)
+		}
+		return err
+	})
+}
+
+func (s *Service) setInviteRole(sc scope, inv *Invite, role string) {
+	data := inv.data()
+	data.PreviousRole, data.Role = inv.Role, role
+	s.changeInvite(sc.Tx, inv, func() { inv.Role, inv.InvitedBy = role, sc.actor })
+	s.record(sc, "invite.updated", data)
+}

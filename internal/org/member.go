@@ -1,0 +1,228 @@
+package org
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/address"
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/text"
+)
+
+const (
+	memberRecord   = "member:"    // by address
+	memberIDRecord = "member-id:" // by account id: the address
+	formerRecord   = "former:"    // by address key: was a member, and needs an invitation to return
+	memberIndex    = "members"
+	ownerIndex     = "owners"
+	managerIndex   = "managers"
+	formerIndex    = "formers"
+)
+
+var errMemberNotFound = fault.New(fault.MemberNotFound, "This organisation has no such member.")
+
+// Member is the truth about who belongs to an organisation.
+type Member struct {
+	ID       string    `json:"id"` // the account's
+	Email    string    `json:"email"`
+	Name     string    `json:"name"` // a copy of the account's, for lists
+	Role     string    `json:"role"`
+	JoinedAt time.Time `json:"joined_at"`
+}
+
+func (m *Member) data() audit.Data {
+	return audit.Data{MemberID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role}
+}
+
+func (s *Service) memberIndexes(m *Member) []string {
+	names := []string{memberIndex}
+	if s.Policy.Manages(m.Role) {
+		names = append(names, managerIndex)
+	}
+	if m.Role == RoleOwner {
+		names = append(names, ownerIndex)
+	}
+	return names
+}
+
+// loadMember returns the member with an address, or nil.
+func loadMember(tx *store.Tx, email string) *Member { return store.Get[Member](tx, memberRecord+email) }
+
+// membership is loadMember for one account: a later account with the same address inherits nothing.
+func membership(tx *store.Tx, email, accountID string) *Member {
+	if m := loadMember(tx, email); m != nil && m.ID == accountID {
+		return m
+	}
+	return nil
+}
+
+func wasMember(tx *store.Tx, email string) bool { return tx.Has(formerRecord + address.Key(email)) }
+
+func checkNotMember(tx *store.Tx, email string) error {
+	if loadMember(tx, email) != nil {
+		return fault.New(fault.AlreadyMember, "%s is a member already.", email).On("email")
+	}
+	return nil
+}
+
+func (s *Service) putMember(tx *store.Tx, m *Member, oldIndexes []string) {
+	store.Put(tx, memberRecord+m.Email, m)
+	reindex(tx, m.Email, oldIndexes, s.memberIndexes(m))
+	tx.Notify(account.Partition(m.Email))
+}
+
+func (s *Service) addMember(tx *store.Tx, m *Member, via string) {
+	if stale := store.Get[Member](tx, memberRecord+m.Email); stale != nil {
+		s.deleteMember(tx, stale)
+	}
+	s.putMember(tx, m, nil)
+	store.Put(tx, memberIDRecord+m.ID, m.Email)
+	dropFormer(tx, address.Key(m.Email))
+	data := m.data()
+	data.Via = via
+	s.cfg.Audit.Record(tx, "member.added", m.Email, data)
+}
+
+func dropFormer(tx *store.Tx, key string) {
+	tx.Delete(formerRecord + key)
+	tx.Remove(formerIndex, key)
+}
+
+func (s *Service) deleteMember(tx *store.Tx, m *Member) {
+	tx.Delete(memberRecord + m.Email)
+	tx.Delete(memberIDRecord + m.ID)
+	reindex(tx, m.Email, s.memberIndexes(m), nil)
+	tx.Notify(account.Partition(m.Email))
+}
+
+// checkOwnerRemains refuses to take the role from an organisation's only owner.
+func checkOwnerRemains(tx *store.Tx, o *Org, m *Member) error {
+	if m.Role == RoleOwner && tx.Below(ownerIndex, 2) {
+		return fault.New(fault.LastOwner, "%s is the only owner of %s. Make someone else an owner first.", m.Email, o.Name)
+	}
+	return nil
+}
+
+// dismiss ends a membership, and keeps the person out until they are invited again.
+func (s *Service) dismiss(tx *store.Tx, o *Org, m *Member, actor, reason string) error {
+	if err := checkOwnerRemains(tx, o, m); err != nil {
+		return err
+	}
+	s.deleteMember(tx, m)
+	key := address.Key(m.Email)
+	store.Put(tx, formerRecord+key, true)
+	tx.Add(formerIndex, key)
+	if inv := pendingInvite(tx, m.Email); inv != nil && !inv.CreatedAt.After(m.JoinedAt) {
+		s.endInvite(tx, inv, Revoked, actor) // from before they joined another way
+	}
+	data := m.data()
+	data.Reason = reason
+	s.cfg.Audit.Record(tx, "member.removed", actor, data)
+	return nil
+}
+
+func findMember(sc scope, id string) (*Member, error) {
+	if email := store.Get[string](sc.Tx, memberIDRecord+id); email != nil {
+		if m := membership(sc.Tx, *email, id); m != nil {
+			return m, nil
+		}
+	}
+	return nil, errMemberNotFound
+}
+
+// GetMember returns one member.
+func (s *Service) GetMember(ctx context.Context, actor Actor, org, id string) (*Member, error) {
+	return inspect(ctx, s, actor, org, func(sc scope) (*Member, error) { return findMember(sc, id) })
+}
+
+// Members lists members in the order of their addresses.
+func (s *Service) Members(ctx context.Context, actor Actor, org, query string, paging store.Paging) (store.Page[Member], error) {
+	return inspect(ctx, s, actor, org, func(sc scope) (store.Page[Member], error) {
+		keep := func(m *Member) bool { return text.Matches(query, m.Email, m.Name) }
+		return store.List(sc.Tx, store.Listing[Member]{Index: memberIndex, Prefix: memberRecord, Keep: keep}, paging)
+	})
+}
+
+// changeMember runs a change on a member who is within the actor's reach.
+func (s *Service) changeMember(ctx context.Context, actor Actor, org, id string, change func(scope, *Member) error) (*Member, error) {
+	return manage(ctx, s, actor, org, func(sc scope) (*Member, error) {
+		m, err := findMember(sc, id)
+		if err != nil {
+			return nil, err
+		}
+		if err := s.checkReach(sc, m.Role); err != nil {
+			return nil, err
+		}
+		return m, change(sc, m)
+	})
+}
+
+// MemberChange is a change to a member. A zero field stays as it is.
+type MemberChange struct {
+	Role string
+}
+
+// UpdateMember changes a member.
+func (s *Service) UpdateMember(ctx context.Context, actor Actor, org, id string, change MemberChange) (*Member, error) {
+	return s.changeMember(ctx, actor, org, id, func(sc scope, m *Member) error {
+		role, err := s.grantable(sc, cmp.Or(change.Role, m.Role))
+		if err != nil || role == m.Role {
+			return err
+		}
+		return s.setRole(sc, m, role)
+	})
+}
+
+func (s *Service) setRole(sc scope, m *Member, role string) error {
+	if err := checkOwnerRemains(sc.Tx, sc.org, m); err != nil {
+		return err
+	}
+	indexes, previous := s.memberIndexes(m), m.Role
+	m.Role = role
+	s.putMember(sc.Tx, m, indexes)
+	data := m.data()
+	data.PreviousRole = previous
+	s.record(sc, "member.updated", data)
+	return nil
+}
+
+// RemoveMember ends someone's membership.
+func (s *Service) RemoveMember(ctx context.Context, actor Actor, org, id string) error {
+	_, err := s.changeMember(ctx, actor, org, id, func(sc scope, m *Member) error {
+		return s.dismiss(sc.Tx, sc.org, m, actor.String(), "removed")
+	})
+	return err
+}
+
+// Leave ends the visitor's own membership.
+func (s *Service) Leave(ctx context.Context, v *account.Visitor, org string) error {
+	return s.db.Update(ctx, partition(org), func(tx *store.Tx) error {
+		standing := loadStanding(tx, v.Account)
+		if standing == nil {
+			return errOrgNotFound
+		}
+		return s.dismiss(tx, standing.Org, standing.Member, v.Email, "left")
+	})
+}
+
+// Rename sets the visitor's name, then the copies of it. A repeat mends what a crash left.
+func (s *Service) Rename(ctx context.Context, v *account.Visitor, name string) error {
+	if err := s.cfg.Accounts.Rename(ctx, v, name); err != nil {
+		return err
+	}
+	standings, err := s.Standings(ctx, v.Account)
+	for _, standing := range standings {
+		err = cmp.Or(err, s.db.Update(ctx, store.Org(standing.Org.ID), func(tx *store.Tx) error {
+			if m := membership(tx, v.Email, v.ID); m != nil {
+				m.Name = v.Name
+				store.Put(tx, memberRecord+m.Email, m)
+			}
+			return nil
+		}))
+	}
+	return err
+}

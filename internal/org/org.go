@@ -1,0 +1,175 @@
+package org
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+)
+
+const orgRecord = "org"
+
+// Indexes in the directory. Both are hints: an entry is added before the organisation shows it, and
+// whoever reads one confirms it there.
+const (
+	orgIndex      = "orgs"
+	autoJoinIndex = "auto-join:" // by domain pattern
+)
+
+// Org is an organisation.
+type Org struct {
+	ID              string    `json:"id"`
+	Name            string    `json:"name"`
+	URL             string    `json:"url,omitempty"`
+	AllowDomains    []string  `json:"allow_domains,omitempty"`
+	AutoJoinDomains []string  `json:"auto_join_domains,omitempty"`
+	DefaultRole     string    `json:"default_role"`
+	Seats           int       `json:"seats,omitempty"` // zero is no limit
+	CreatedAt       time.Time `json:"created_at"`
+	Deleting        bool      `json:"deleting,omitempty"`
+}
+
+// loadOrg returns the transaction's organisation, or nil.
+func loadOrg(tx *store.Tx) *Org {
+	if o := store.Get[Org](tx, orgRecord); o != nil && !o.Deleting {
+		return o
+	}
+	return nil
+}
+
+// CheckID refuses an id that no organisation may have. Ids go into headers, groups and host names.
+func CheckID(id string) error {
+	if !ValidID(id) {
+		return fault.New(fault.InvalidRequest, "An organisation's id is 1 to 63 lower-case letters, digits, - and _, starting with a letter or digit.").On("id")
+	}
+	return nil
+}
+
+// Create makes an organisation.
+func (s *Service) Create(ctx context.Context, actor Actor, id string, settings Settings) (*Org, error) {
+	if err := actor.CheckOperator(); err != nil {
+		return nil, err
+	}
+	if err := CheckID(id); err != nil {
+		return nil, err
+	}
+	return s.configure(ctx, id, func(tx *store.Tx) (*Org, error) {
+		if o := store.Get[Org](tx, orgRecord); o != nil && o.Deleting {
+			return nil, fault.New(fault.OrgExists, "The organisation %s is still being deleted. Try again shortly.", id)
+		} else if o != nil {
+			return nil, fault.New(fault.OrgExists, "The organisation %s exists already. Change it, or choose another id.", id)
+		}
+		sc := scope{Tx: tx, actor: actor, role: Operator}
+		sc.org = &Org{ID: id, Name: id, DefaultRole: RoleMember, CreatedAt: tx.Now().Truncate(time.Second)}
+		if _, err := settings.apply(s.Policy, sc); err != nil {
+			return nil, err
+		}
+		s.saveOrg(sc, "org.created", nil)
+		return sc.org, nil
+	})
+}
+
+// Update changes the settings that are given.
+func (s *Service) Update(ctx context.Context, actor Actor, id string, settings Settings) (*Org, error) {
+	return s.update(ctx, actor, id, settings, s.Locked(id))
+}
+
+func (s *Service) update(ctx context.Context, actor Actor, id string, settings Settings, locked []string) (*Org, error) {
+	return s.configure(ctx, id, scoped(s, actor, func(sc scope) (*Org, error) {
+		changed, err := settings.apply(s.Policy, sc)
+		if err != nil {
+			return nil, err
+		}
+		for _, setting := range changed {
+			if slices.Contains(locked, setting) {
+				return nil, fault.New(fault.SetInConfig, "The setting %s comes from Caddy's configuration. The operator can change it there.", setting).On(setting)
+			}
+		}
+		if len(changed) > 0 {
+			s.saveOrg(sc, "org.updated", changed)
+		}
+		return sc.org, nil
+	}))
+}
+
+func (s *Service) saveOrg(sc scope, event string, changed []string) {
+	store.Put(sc.Tx, orgRecord, sc.org)
+	sc.Notify(sc.Partition())
+	s.record(sc, event, audit.Data{Changed: changed})
+}
+
+// configure tries a change, writes the hints that it will need, and only then commits it.
+func (s *Service) configure(ctx context.Context, id string, change func(*store.Tx) (*Org, error)) (*Org, error) {
+	var before *Org
+	planned, err := store.Query(ctx, s.db, partition(id), func(tx *store.Tx) (*Org, error) {
+		before = loadOrg(tx)
+		return change(tx)
+	})
+	if err == nil {
+		err = s.hint(ctx, nil, planned)
+	}
+	if err != nil {
+		return nil, err
+	}
+	after, err := store.Change(ctx, s.db, partition(id), change)
+	if err != nil {
+		return nil, err
+	}
+	return after, s.hint(ctx, before, after)
+}
+
+// hint moves an organisation's entries in the directory from one state to another; nil is none.
+func (s *Service) hint(ctx context.Context, from, to *Org) error {
+	return s.db.Update(ctx, store.Directory, func(tx *store.Tx) error {
+		set := func(o *Org, apply func(index, value string)) {
+			if o != nil {
+				apply(orgIndex, o.ID)
+				for _, pattern := range o.AutoJoinDomains {
+					apply(autoJoinIndex+pattern, o.ID)
+				}
+			}
+		}
+		set(from, tx.Remove)
+		set(to, tx.Add)
+		return nil
+	})
+}
+
+// Get returns an organisation, and the actor's role in it.
+func (s *Service) Get(ctx context.Context, actor Actor, id string) (o *Org, role string, err error) {
+	o, err = inspect(ctx, s, actor, id, func(sc scope) (*Org, error) {
+		role = sc.role
+		return sc.org, nil
+	})
+	return o, role, err
+}
+
+// List returns all organisations to the operator, in the order of their ids.
+func (s *Service) List(ctx context.Context, actor Actor, paging store.Paging) (store.Page[Org], error) {
+	page := store.Page[Org]{Items: []*Org{}}
+	if err := actor.CheckOperator(); err != nil {
+		return page, err
+	}
+	ids, err := store.Query(ctx, s.db, store.Directory, func(tx *store.Tx) (store.Page[string], error) {
+		return store.Entries(tx, orgIndex, paging)
+	})
+	page.Next = ids.Next
+	for _, id := range ids.Items {
+		o, _, err := s.Get(ctx, actor, *id)
+		if err == nil {
+			page.Items = append(page.Items, o)
+		} else if !errors.Is(err, errOrgNotFound) {
+			return page, err
+		}
+	}
+	return page, err
+}
+
+// Events lists an organisation's audit log, newest first.
+func (s *Service) Events(ctx context.Context, actor Actor, id string, filter audit.Filter, paging store.Paging) (store.Page[audit.Event], error) {
+	return inspect(ctx, s, actor, id, func(sc scope) (store.Page[audit.Event], error) { return s.cfg.Audit.List(sc.Tx, filter, paging) })
+}

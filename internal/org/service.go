@@ -1,0 +1,89 @@
+// Package org holds organisations, invitations and members, and every rule about changing them,
+// permission checks included.
+package org
+
+import (
+	"context"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/mail"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/token"
+)
+
+// The built-in roles. Operator is no member's role: it is the rank of the operator in any organisation.
+const (
+	Operator   = account.Operator
+	RoleOwner  = "owner"
+	RoleAdmin  = "admin"
+	RoleMember = "member"
+)
+
+// Policy makes the decisions that need no store.
+type Policy interface {
+	// Roles lists the roles, highest first.
+	Roles() []string
+	// ParseRole returns the canonical form of a role that exists.
+	ParseRole(typed string) (string, error)
+	// Manages reports whether a role may run an organisation.
+	Manages(role string) bool
+	// MayGrant reports whether a role may give another, or change someone who has it.
+	MayGrant(role, other string) bool
+	// MaySet reports whether a role may change a setting, named as in the API.
+	MaySet(role, setting string) bool
+	// CheckDomain refuses an address that an allow-list does not cover.
+	CheckDomain(email string, allowed []string) error
+	// CheckAutoJoin refuses a domain that someone with this role and address may not open.
+	CheckAutoJoin(pattern, role, email string) error
+}
+
+// Limits is the rates that guard inviting.
+type Limits struct{ Resend, Recipient, Org store.Rate }
+
+// Config is what a Service needs.
+type Config struct {
+	DB       *store.DB
+	Keys     *token.Keys
+	Audit    *audit.Log
+	Outbox   *outbox.Outbox
+	Mailer   *mail.Mailer
+	Accounts *account.Service
+	Policy   Policy
+	Limits   Limits
+
+	BaseURL, ConsoleURL, Prefix string
+
+	InviteTTL time.Duration
+	Reminder  time.Duration // how long before expiry; zero for none
+	Declared  map[string]Declaration
+}
+
+// Service applies the rules for organisations.
+type Service struct {
+	Policy Policy
+
+	cfg         Config
+	db          *store.DB
+	invitations outbox.Kind[invitationMail]
+	letters     outbox.Kind[mail.Letter]
+}
+
+// New registers the service's jobs, timers and hooks.
+func New(cfg Config) *Service {
+	s := &Service{Policy: cfg.Policy, cfg: cfg, db: cfg.DB}
+	s.invitations = outbox.Register(cfg.Outbox, "invitation", outbox.Carrier[invitationMail]{Send: s.mailInvitation, Done: s.noteDelivery})
+	s.letters = outbox.Register(cfg.Outbox, "letter", outbox.Carrier[mail.Letter]{
+		Send: func(ctx context.Context, _ store.Partition, l mail.Letter) error { return cfg.Mailer.Send(ctx, l) },
+	})
+	cfg.Outbox.OnTimer(inviteTimer, s.advanceInvite)
+	cfg.Outbox.OnTimer(purgeTimer, func(ctx context.Context, part store.Partition, _ string) error { return s.purge(ctx, part) })
+	cfg.Audit.Dropped = s.loosen
+	cfg.Accounts.Expected = s.Expected
+	return s
+}
+
+// Now is the time that the rules go by.
+func (s *Service) Now() time.Time { return s.db.Now() }

@@ -1,0 +1,200 @@
+package org
+
+import (
+	"context"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/caddy-invite/caddy-invite/internal/address"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/text"
+)
+
+// The settings, named as in the API.
+const (
+	SettingName            = "name"
+	SettingURL             = "url"
+	SettingAllowDomains    = "allow_domains"
+	SettingAutoJoinDomains = "auto_join_domains"
+	SettingDefaultRole     = "default_role"
+	SettingSeats           = "seats"
+)
+
+// Settings is a change to an organisation. A nil field stays as it is.
+type Settings struct {
+	Name            *string
+	URL             *string
+	AllowDomains    *[]string
+	AutoJoinDomains *[]string
+	DefaultRole     *string
+	Seats           *int
+}
+
+// setting is one field of Settings. Its apply reports whether the organisation changed.
+type setting struct {
+	name  string
+	given bool
+	apply func() (bool, error)
+}
+
+func scalar[T comparable](name string, given, field *T, parse func(T) (T, error)) setting {
+	return setting{name, given != nil, func() (bool, error) {
+		value, err := parse(*given)
+		changed := value != *field
+		*field = value
+		return changed, err
+	}}
+}
+
+// domains runs check on the patterns that are new, so one owner can keep another's.
+func domains(name string, given, field *[]string, check func(string) error) setting {
+	return setting{name, given != nil, func() (bool, error) {
+		patterns, err := address.ParseDomains(*given, name)
+		for _, pattern := range patterns {
+			if err == nil && check != nil && !slices.Contains(*field, pattern) {
+				err = check(pattern)
+			}
+		}
+		changed := !slices.Equal(patterns, *field)
+		*field = patterns
+		return changed, err
+	}}
+}
+
+func (c Settings) fields(policy Policy, sc scope) []setting {
+	o := sc.org
+	return []setting{
+		scalar(SettingName, c.Name, &o.Name, text.RequiredName),
+		scalar(SettingURL, c.URL, &o.URL, func(raw string) (string, error) {
+			if raw == "" {
+				return "", nil
+			}
+			return ParseOrigin(raw)
+		}),
+		domains(SettingAllowDomains, c.AllowDomains, &o.AllowDomains, nil),
+		domains(SettingAutoJoinDomains, c.AutoJoinDomains, &o.AutoJoinDomains, func(pattern string) error {
+			return policy.CheckAutoJoin(pattern, sc.role, sc.actor.Email)
+		}),
+		scalar(SettingDefaultRole, c.DefaultRole, &o.DefaultRole, func(typed string) (string, error) {
+			role, err := policy.ParseRole(typed)
+			if role == RoleOwner {
+				err = fault.New(fault.InvalidRole, "The default role cannot be owner. Invite owners one by one.")
+			}
+			return role, err
+		}),
+		scalar(SettingSeats, c.Seats, &o.Seats, func(n int) (int, error) {
+			if n < 0 {
+				return 0, fault.New(fault.InvalidRequest, "The number of seats must be positive, or null for no limit.")
+			}
+			return n, nil
+		}),
+	}
+}
+
+// apply changes sc.org, and returns the names of the settings that now differ.
+func (c Settings) apply(policy Policy, sc scope) (changed []string, err error) {
+	for _, field := range c.fields(policy, sc) {
+		if !field.given {
+			continue
+		}
+		if !policy.MaySet(sc.role, field.name) {
+			who := "the operator"
+			if policy.MaySet(RoleOwner, field.name) {
+				who = "an owner"
+			}
+			return nil, fault.New(fault.Forbidden, "Only %s can set %s.", who, field.name).On(field.name)
+		}
+		differs, err := field.apply()
+		if err != nil {
+			return nil, fault.As(err).On(field.name)
+		}
+		if differs {
+			changed = append(changed, field.name)
+		}
+	}
+	return changed, nil
+}
+
+// ParseOrigin returns the canonical form of a site's address: a scheme and a host, and nothing more.
+func ParseOrigin(raw string) (string, error) {
+	u, err := url.Parse(strings.TrimSuffix(raw, "/"))
+	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "" || *u != (url.URL{Scheme: u.Scheme, Host: u.Host}) || len(raw) > 300 {
+		return "", fault.New(fault.InvalidRequest, "Write the address of a site, such as https://app.example.com, without a path.")
+	}
+	return u.Scheme + "://" + strings.ToLower(u.Host), nil
+}
+
+// Declaration is an organisation in Caddy's configuration.
+type Declaration struct {
+	Settings Settings
+	Owner    string // a canonical address, or empty
+}
+
+// Check finds the mistakes in a declaration, without the store.
+func (d Declaration) Check(policy Policy) error {
+	o := &Org{}
+	if _, err := d.Settings.apply(policy, scope{org: o, role: Operator}); err != nil || d.Owner == "" {
+		return err
+	}
+	if err := policy.CheckDomain(d.Owner, o.AllowDomains); err != nil {
+		return fault.As(err).On(RoleOwner)
+	}
+	return nil
+}
+
+// Locked returns the settings of an organisation that the configuration fixes.
+func (s *Service) Locked(id string) (names []string) {
+	for _, field := range s.cfg.Declared[id].Settings.fields(s.Policy, scope{org: &Org{}}) {
+		if field.given {
+			names = append(names, field.name)
+		}
+	}
+	return names
+}
+
+// Declare brings an organisation in line with the configuration. It returns the link of the owner's
+// invitation while one is pending. Any number of nodes may run it at once.
+func (s *Service) Declare(ctx context.Context, id string) (link string, err error) {
+	d := s.cfg.Declared[id]
+	if _, err = s.Create(ctx, TheOperator, id, d.Settings); fault.Is(err, fault.OrgExists) {
+		_, err = s.update(ctx, TheOperator, id, d.Settings, nil)
+	}
+	if err != nil || d.Owner == "" {
+		return "", err
+	}
+	if wanted, err := inspect(ctx, s, TheOperator, id, func(sc scope) (bool, error) { return sc.Below(ownerIndex, 1), nil }); !wanted {
+		return "", err
+	}
+	if err := s.tie(ctx, d.Owner, id); err != nil {
+		return "", err
+	}
+	return manage(ctx, s, TheOperator, id, func(sc scope) (string, error) {
+		inv, err := s.appointOwner(sc, d.Owner)
+		if inv == nil {
+			return "", err
+		}
+		return s.link(sc.org, inv)
+	})
+}
+
+// appointOwner returns the pending invitation of an owner, if the organisation has to wait for one.
+func (s *Service) appointOwner(sc scope, email string) (*Invite, error) {
+	if !sc.Below(ownerIndex, 1) {
+		return nil, nil
+	}
+	for _, inv := range store.GetAll[Invite](sc.Tx, inviteRecord, sc.Range(ownerInviteIndex, store.Span{})) {
+		if inv != nil && inv.StatusAt(sc.Now()) == Pending {
+			return inv, nil
+		}
+	}
+	if m := loadMember(sc.Tx, email); m != nil {
+		return nil, s.setRole(sc, m, RoleOwner)
+	}
+	if inv := pendingInvite(sc.Tx, email); inv != nil {
+		s.setInviteRole(sc, inv, RoleOwner)
+		return inv, nil
+	}
+	return s.invite(sc, draft{email: email, role: RoleOwner, ttl: s.cfg.InviteTTL, mail: true})
+}

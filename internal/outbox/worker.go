@@ -1,0 +1,122 @@
+package outbox
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/caddy-invite/caddy-invite/internal/store"
+)
+
+const (
+	// A worker holds a timer by moving it a lease into the future, again and again while it works.
+	// When its node dies, the timer falls due and another takes over.
+	lease      = 15 * time.Second
+	renewEvery = 4 * time.Second
+
+	pollEvery   = 2 * time.Second
+	workers     = 4
+	batch       = 64
+	workTimeout = 2 * time.Minute
+)
+
+// Run works on every queue until ctx ends, then finishes what it has begun.
+func (o *Outbox) Run(ctx context.Context) {
+	var running sync.WaitGroup
+	for _, queue := range append([]string{Timers}, Deliveries...) {
+		running.Go(func() { o.serve(ctx, queue, &running) })
+	}
+	running.Wait()
+}
+
+func (o *Outbox) serve(ctx context.Context, queue string, running *sync.WaitGroup) {
+	slots := make(chan struct{}, workers)
+	poll := time.NewTicker(pollEvery)
+	defer poll.Stop()
+	for {
+		timers, err := o.db.Due(ctx, queue, batch)
+		if err != nil && ctx.Err() == nil {
+			o.log.Debug("reading the outbox", zap.Error(err))
+		}
+		taken := 0
+		for _, timer := range timers {
+			select {
+			case <-ctx.Done():
+				return
+			case slots <- struct{}{}:
+			}
+			// Not cancelled by a reload: a mail cut off half way would be sent twice.
+			work := context.WithoutCancel(ctx)
+			if !o.hold(work, &timer) {
+				<-slots
+				continue
+			}
+			taken++
+			running.Go(func() {
+				defer func() { <-slots }()
+				o.work(work, timer)
+			})
+		}
+		if len(timers) == batch && taken > 0 {
+			continue
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-poll.C:
+		case <-o.db.Wake(queue):
+		}
+	}
+}
+
+// hold takes or renews the lease on a timer, unless someone has moved it.
+func (o *Outbox) hold(ctx context.Context, timer *store.Timer) bool {
+	leased := *timer
+	leased.At = o.db.Now().Add(lease)
+	if o.db.Commit(ctx, &store.Commit{Part: timer.Part, Held: []store.Timer{*timer}, Timers: []store.Timer{leased}}) != nil {
+		return false
+	}
+	*timer = leased
+	return true
+}
+
+func (o *Outbox) work(ctx context.Context, timer store.Timer) {
+	ctx, cancel := context.WithTimeout(ctx, workTimeout)
+	defer cancel()
+	done := make(chan error, 1)
+	kind, id, _ := strings.Cut(timer.Name, ":")
+	part := timer.Part
+	go func() { done <- o.call(ctx, kind, part, id) }()
+	renew := time.NewTicker(renewEvery)
+	defer renew.Stop()
+	for {
+		select {
+		case err := <-done:
+			if err != nil {
+				o.log.Warn("background work failed and will be tried again", zap.String("kind", kind), zap.Error(err))
+			}
+			return
+		case <-renew.C:
+			o.hold(ctx, &timer)
+		}
+	}
+}
+
+func (o *Outbox) call(ctx context.Context, kind string, part store.Partition, id string) (err error) {
+	defer func() {
+		// The job is stored, so a panic that ended Caddy would end it again at every start.
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+		}
+	}()
+	handler, ok := o.timers[kind]
+	if !ok {
+		return errors.New("this build does not know this kind of timer")
+	}
+	return handler(ctx, part, id)
+}
