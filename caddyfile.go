@@ -1,0 +1,138 @@
+package invite
+
+import (
+	"encoding/json"
+	"errors"
+
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+)
+
+func init() {
+	httpcaddyfile.RegisterGlobalOption("invite", parseGlobalOption)
+	httpcaddyfile.RegisterHandlerDirective("invite", parseDirective)
+	// Any later, and a front controller's rewrite would hide this module's own paths.
+	httpcaddyfile.RegisterDirectiveOrder("invite", httpcaddyfile.After, "redir")
+}
+
+func parseGlobalOption(d *caddyfile.Dispenser, existing any) (any, error) {
+	d.Next()
+	if existing != nil {
+		return nil, d.Err("the global invite block is given twice; merge the two")
+	}
+	app, p := new(App), newParser(d)
+	if err := p.block("", app.options(p)); err != nil {
+		return nil, err
+	}
+	if _, err := app.compile(true); err != nil {
+		return nil, p.locate(err)
+	}
+	return httpcaddyfile.App{Name: "invite", Value: caddyconfig.JSON(app, nil)}, nil
+}
+
+func (a *App) options(p *parser) options {
+	return options{
+		"base_url":         p.text(&a.BaseURL),
+		"mail":             p.text(&a.Mail),
+		"from":             p.text(&a.From),
+		"redis":            once(func() error { return a.parseRedis(p) }),
+		"data_dir":         p.text(&a.DataDir),
+		"secret":           p.list(&a.Secret),
+		"operator_token":   p.text(&a.OperatorToken),
+		"invite_ttl":       p.duration(&a.InviteTTL),
+		"session_idle":     p.duration(&a.SessionIdle),
+		"session_lifetime": p.duration(&a.SessionLifetime),
+		"roles":            p.list(&a.Roles),
+		"limit":            named(p, &a.Limits, func(_ string, l *Limit) error { return l.parse(p) }),
+		"org":              named(p, &a.Orgs, func(path string, o *OrgConfig) error { return p.block(path, o.options(p)) }),
+		"prefix":           p.text(&a.Prefix),
+		"cookie_domain":    p.text(&a.CookieDomain),
+		"cache_size":       p.number(&a.CacheSize),
+	}
+}
+
+func (a *App) parseRedis(p *parser) error {
+	a.Redis = new(RedisConfig)
+	if !p.Args(&a.Redis.URL) {
+		return errors.New("needs a URL, such as redis://127.0.0.1:6379/0")
+	}
+	return p.block("redis", a.Redis.options(p))
+}
+
+func (r *RedisConfig) options(p *parser) options {
+	return options{"prefix": p.text(&r.Prefix), "wait_replicas": p.number(&r.WaitReplicas), "ca": p.text(&r.CA)}
+}
+
+func (l *Limit) parse(p *parser) (err error) {
+	switch args := p.RemainingArgs(); {
+	case len(args) == 1 && args[0] == "off":
+		l.Off = true
+	case len(args) == 2:
+		if l.Count, err = parseNumber(args[0]); err == nil {
+			l.Window, err = parseDuration(args[1])
+		}
+	default:
+		err = errors.New("write `limit <name> <count> <window>` or `limit <name> off`")
+	}
+	return err
+}
+
+func (o *OrgConfig) options(p *parser) options {
+	return options{
+		"name":              given(&o.Name, p.text),
+		"owner":             p.text(&o.Owner),
+		"url":               given(&o.URL, p.text),
+		"allow_domains":     given(&o.AllowDomains, p.list),
+		"auto_join_domains": given(&o.AutoJoinDomains, p.list),
+		"default_role":      given(&o.DefaultRole, p.text),
+		"seats":             given(&o.Seats, p.number),
+	}
+}
+
+func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+	helper.Next()
+	global, ok := helper.Option("invite").(httpcaddyfile.App)
+	if !ok {
+		return nil, helper.Err("add an invite block with base_url and mail to the global options at the top of the Caddyfile")
+	}
+	app := new(App)
+	if err := json.Unmarshal(global.Value, app); err != nil {
+		return nil, err
+	}
+	roles, err := newPolicy(app.Roles)
+	if err != nil {
+		return nil, err
+	}
+	h, p := new(Handler), newParser(helper.Dispenser)
+	if err := p.block("", h.options(p)); err != nil {
+		return nil, err
+	}
+	return h, p.locate(h.compile(roles))
+}
+
+func (h *Handler) options(p *parser) options {
+	return options{
+		"org":         p.text(&h.Org),
+		"role":        repeatable(func() error { return h.parseRole(p) }),
+		"public":      p.list(&h.Public),
+		"welcome_url": p.text(&h.WelcomeURL),
+	}
+}
+
+func (h *Handler) parseRole(p *parser) error {
+	switch args := p.RemainingArgs(); {
+	case len(args) == 0:
+		return errors.New("write `role <role>`, or `role <role> <path>…`")
+	case len(args) > 1:
+		p.mark("role " + args[0])
+		h.PathRoles = append(h.PathRoles, PathRole{Role: args[0], Paths: args[1:]})
+	case h.Role != "":
+		return errors.New("is given twice for the whole site; keep one, or add paths")
+	default:
+		p.mark("role " + args[0])
+		h.Role = args[0]
+	}
+	return nil
+}

@@ -1,0 +1,155 @@
+package invite
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+
+	"github.com/caddy-invite/caddy-invite/internal/text"
+)
+
+// parser reads blocks of subdirectives, and remembers each one's line for mistakes found later.
+// Its errors never quote a value, which may be a secret.
+type parser struct {
+	*caddyfile.Dispenser
+	lines map[string]caddyfile.Token // by option, as optionError names it
+}
+
+// option reads the rest of one subdirective's line, and any block after it.
+type option struct {
+	parse      func() error
+	repeatable bool
+}
+
+type options map[string]option
+
+func once(parse func() error) option       { return option{parse: parse} }
+func repeatable(parse func() error) option { return option{parse: parse, repeatable: true} }
+
+// lineError is a mistake that already names its line.
+type lineError struct{ error }
+
+func newParser(d *caddyfile.Dispenser) *parser {
+	return &parser{Dispenser: d, lines: map[string]caddyfile.Token{"": d.Token()}}
+}
+
+func (p *parser) mark(option string) { p.lines[option] = p.Token() }
+
+// locate adds to a mistake the line of its option, or else of the block that lacks the option.
+func (p *parser) locate(err error) error {
+	mistake, ok := errors.AsType[*optionError](err)
+	if !ok {
+		return err
+	}
+	for option := mistake.option; ; option = option[:max(strings.LastIndexByte(option, ' '), 0)] {
+		if at, ok := p.lines[option]; ok {
+			return lineError{fmt.Errorf("%w, at %s:%d", err, at.File, at.Line)}
+		}
+	}
+}
+
+func (p *parser) block(parent string, known options) error {
+	if p.NextArg() {
+		return lineError{p.Err("too many arguments; settings go in a block, one on each line")}
+	}
+	for nesting := p.Nesting(); p.NextBlock(nesting); {
+		o, ok := known[p.Val()]
+		if !ok {
+			return lineError{p.Errf("unknown subdirective %q; use one of %s", text.Clip(p.Val(), 24), text.List(slices.Sorted(maps.Keys(known))))}
+		}
+		path := strings.TrimSpace(parent + " " + p.Val())
+		if first, seen := p.lines[path]; seen && !o.repeatable {
+			return lineError{p.Errf("%s is given twice; merge it with line %d", path, first.Line)}
+		}
+		p.mark(path)
+		if err := o.parse(); err != nil {
+			if _, located := errors.AsType[lineError](err); located {
+				return err
+			}
+			return p.locate(&optionError{option: path, err: err})
+		}
+	}
+	return nil
+}
+
+// single reads a subdirective with one argument.
+func single[T any](p *parser, field *T, parse func(string) (T, error)) option {
+	return once(func() (err error) {
+		args := p.RemainingArgs()
+		if len(args) != 1 || args[0] == "" {
+			return errors.New("takes one value, which must not be empty; put it in quotes if it has spaces or a #")
+		}
+		*field, err = parse(args[0])
+		return err
+	})
+}
+
+func (p *parser) text(field *string) option {
+	return single(p, field, func(s string) (string, error) { return s, nil })
+}
+
+func (p *parser) number(field *int) option              { return single(p, field, parseNumber) }
+func (p *parser) duration(field *caddy.Duration) option { return single(p, field, parseDuration) }
+
+func parseNumber(s string) (int, error) {
+	n, err := strconv.Atoi(s)
+	if err != nil || n < 1 {
+		return 0, errors.New("write a whole number, 1 or more")
+	}
+	return n, nil
+}
+
+func parseDuration(s string) (caddy.Duration, error) {
+	d, err := caddy.ParseDuration(s)
+	if err != nil || d <= 0 {
+		return 0, errors.New("write a duration, such as 30m, 12h or 7d")
+	}
+	return caddy.Duration(d), nil
+}
+
+func (p *parser) list(field *[]string) option {
+	return once(func() error {
+		if *field = p.RemainingArgs(); len(*field) == 0 {
+			return errors.New("takes one value or more")
+		}
+		return nil
+	})
+}
+
+// given is for a setting whose absence differs from its zero value.
+func given[T any](field **T, read func(*T) option) option {
+	return once(func() error {
+		*field = new(T)
+		return read(*field).parse()
+	})
+}
+
+// named reads a subdirective that may stand once for each name that follows it.
+func named[T any](p *parser, field *map[string]T, parse func(path string, value *T) error) option {
+	return repeatable(func() error {
+		directive := p.Val()
+		if !p.NextArg() {
+			return errors.New("needs a name")
+		}
+		name := p.Val()
+		if _, seen := (*field)[name]; seen {
+			return fmt.Errorf("%s is given twice; merge the two", name)
+		}
+		p.mark(directive + " " + name)
+		var value T
+		if err := parse(directive+" "+name, &value); err != nil {
+			return err
+		}
+		if *field == nil {
+			*field = map[string]T{}
+		}
+		(*field)[name] = value
+		return nil
+	})
+}

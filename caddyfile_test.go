@@ -1,0 +1,146 @@
+package invite
+
+import (
+	"bytes"
+	"encoding/json"
+	"flag"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"go.uber.org/zap"
+
+	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
+)
+
+var update = flag.Bool("update", false, "rewrite the golden files")
+
+func adapt(text string) ([]byte, error) {
+	config, _, err := caddyconfig.GetAdapter("caddyfile").Adapt([]byte(text), map[string]any{"filename": "Caddyfile"})
+	return config, err
+}
+
+func TestEverySubdirectiveHasItsJSON(t *testing.T) {
+	text, err := os.ReadFile("testdata/everything.caddyfile")
+	kit.Must(t, err)
+	config, err := adapt(string(text))
+	kit.Must(t, err)
+	var got bytes.Buffer
+	kit.Must(t, json.Indent(&got, append(config, '\n'), "", "\t"))
+	if *update {
+		kit.Must(t, os.WriteFile("testdata/everything.json", got.Bytes(), 0o600))
+	}
+	want, err := os.ReadFile("testdata/everything.json")
+	kit.Must(t, err)
+	kit.Equal(t, "JSON", got.String(), string(want))
+}
+
+// caddyfileWith puts global lines from line 5 on, or the directive's from line 10 on.
+func caddyfileWith(config setup) string {
+	return "{\ninvite {\nbase_url https://app.example.com\nmail console\n" + config.global + "\n}\n}\nlocalhost {\ninvite {\n" + config.directive + "\n}\n}\n"
+}
+
+var mistakes = []struct {
+	text string
+	want []string
+}{
+	{"localhost {\ninvite\n}", []string{"global options", ":2"}},
+	{"{\ninvite {\nmail console\n}\n}", []string{"base_url: is required", ":2"}},
+	{"{\ninvite {\nbase_url https://a.test\n}\n}", []string{"mail: is required", "mail console", ":2"}},
+	{"{\ninvite {\nmail console\nbase_url a.test/app\n}\n}", []string{"without a path", ":4"}},
+	{"{\ninvite {\nbase_url https://a.test\nmail smtp://u:hunter2@h\n}\n}", []string{"needs a sender", ":4"}},
+	{"{\ninvite {\nbase_url https://a.test\nmail smtp://u:hunter2%@h\nfrom a@a.test\n}\n}", []string{"percent-encoded", ":4"}},
+	{"{\ninvite {\nbase_url https://a.test\nmail smtp://h\nfrom nobody\n}\n}", []string{"write the sender", ":5"}},
+	{caddyfileWith(setup{global: "colour red"}), []string{`unknown subdirective "colour"`, "base_url", ":5"}},
+	{caddyfileWith(setup{global: "mail console"}), []string{"given twice", "line 4", ":5"}},
+	{caddyfileWith(setup{global: "secret hunter2"}), []string{"32 bytes", "caddy invite secret", ":5"}},
+	{caddyfileWith(setup{global: "redis redis://localhost"}), []string{"needs a secret", ":5"}},
+	{caddyfileWith(setup{global: "secret {env.X}\nredis redis://u:hunter2%@h"}), []string{"URL is not valid", ":6"}},
+	{caddyfileWith(setup{global: "secret {env.X}\nredis redis+sentinel://u:hunter2@h"}), []string{"master_name", ":6"}},
+	{caddyfileWith(setup{global: "secret {env.X}\nredis redis+cluster://h?read_only=true"}), []string{"remove read_only", ":6"}},
+	{caddyfileWith(setup{global: "invite_ttl soon"}), []string{"such as 30m", ":5"}},
+	{caddyfileWith(setup{global: "invite_ttl 91d"}), []string{"90 days", ":5"}},
+	{caddyfileWith(setup{global: "limit logins 1 5m"}), []string{"no such limit", "login,", ":5"}},
+	{caddyfileWith(setup{global: "limit login 5"}), []string{"<window>", ":5"}},
+	{caddyfileWith(setup{global: "roles admin"}), []string{"built in", ":5"}},
+	{caddyfileWith(setup{global: "org Acme"}), []string{"lower-case", ":5"}},
+	{caddyfileWith(setup{global: "org acme\norg acme"}), []string{"given twice", ":6"}},
+	{caddyfileWith(setup{global: "org acme {\nname Acme Ltd\n}"}), []string{"in quotes", ":6"}},
+	{caddyfileWith(setup{global: "org acme {\nname A\nauto_join_domains gmail.com\n}"}), []string{"Anyone can get", ":7"}},
+	{caddyfileWith(setup{global: "org acme {\nowner a@b.test\nallow_domains acme.test\n}"}), []string{"allowed domains", ":6"}},
+	{caddyfileWith(setup{global: "cookie_domain other.com"}), []string{"host of base_url", ":5"}},
+	{caddyfileWith(setup{global: "prefix auth/"}), []string{"such as /auth", ":5"}},
+	{caddyfileWith(setup{directive: "role boss"}), []string{"owner, admin, member", ":10"}},
+	{caddyfileWith(setup{directive: "public health"}), []string{"starts with /", ":10"}},
+	{caddyfileWith(setup{directive: "welcome_url //other.test"}), []string{"such as /welcome", ":10"}},
+}
+
+func TestAMistakeNamesItsLineAndRemedy(t *testing.T) {
+	for _, c := range mistakes {
+		_, err := adapt(c.text)
+		if err == nil {
+			t.Fatalf("accepted:\n%s", c.text)
+		}
+		kit.Contains(t, err.Error(), c.want...)
+		kit.Lacks(t, err.Error(), "hunter2")
+	}
+}
+
+func TestJSONIsCheckedAtLoad(t *testing.T) {
+	t.Setenv("INVITE_TEST_EMPTY", "")
+	empty := t.TempDir() + "/empty"
+	kit.Must(t, os.WriteFile(empty, []byte("\n"), 0o600))
+	for fields, want := range map[string]string{
+		`"secret":["{env.INVITE_TEST_EMPTY}"]`:            "secret: {env.INVITE_TEST_EMPTY} is empty",
+		`"operator_token":"{file.` + empty + `}"`:         "operator_token: {file." + empty + "} is empty",
+		`"mail":"smtp://u:{env.INVITE_TEST_EMPTY}@h"`:     "mail: {env.INVITE_TEST_EMPTY} is empty",
+		`"limits":{"login":{"count":5}}`:                  "limit login: must be a second or more",
+		`"orgs":{"acme":{"default_role":"owner"}}`:        "org acme default_role: The default role cannot be owner",
+		`"orgs":{"acme":{"allow_domain":["a.test"]}}`:     `unknown field "allow_domain"`,
+		`"redis":{"url":"redis://h"},"secret":["abcdef"]`: "secret: secret 1 must be hex",
+	} {
+		app := new(App)
+		err := caddy.StrictUnmarshalJSON([]byte(`{"base_url":"https://a.test","mail":"console",`+fields+`}`), app)
+		if err == nil {
+			err = app.provision(zap.NewNop(), time.Now)
+		}
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %s", fields, err, want)
+		}
+	}
+}
+
+func FuzzCaddyfile(f *testing.F) {
+	everything, err := os.ReadFile("testdata/everything.caddyfile")
+	kit.Must(f, err)
+	for _, block := range strings.Split(string(everything), "invite {")[1:] {
+		f.Add(block)
+	}
+	f.Add("org a {\nseats 1\n}\nlimit org off")
+	f.Fuzz(func(t *testing.T, lines string) {
+		tokens, err := caddyfile.Tokenize([]byte("invite {\n"+lines+"\n}"), "Caddyfile")
+		if err != nil {
+			return
+		}
+		roles, _ := newPolicy(nil)
+		app, h := new(App), new(Handler)
+		for _, c := range []struct {
+			known   func(*parser) options
+			compile func() error
+		}{{app.options, func() error { return second(app.compile(true)) }}, {h.options, func() error { return h.compile(roles) }}} {
+			d := caddyfile.NewDispenser(tokens)
+			d.Next()
+			p := newParser(d)
+			if err = p.block("", c.known(p)); err == nil {
+				err = p.locate(c.compile())
+			}
+			if err != nil && !strings.Contains(err.Error(), "Caddyfile:") {
+				t.Fatalf("no line in: %v", err)
+			}
+		}
+	})
+}

@@ -1,0 +1,170 @@
+package invite
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"net/netip"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"go.uber.org/zap"
+
+	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/api"
+	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/pages"
+	"github.com/caddy-invite/caddy-invite/internal/web"
+)
+
+func init() { caddy.RegisterModule(new(Handler)) }
+
+// Handler serves this module's pages and API under the prefix, and gates every other request: it
+// lets members through, with headers that say who they are.
+type Handler struct {
+	// Admits only this organisation's members. Placeholders work. Without it, a member of any
+	// organisation is admitted, in their current one.
+	Org string `json:"org,omitempty"`
+
+	// Admits only this role or a higher one.
+	Role string `json:"role,omitempty"`
+
+	// Roles that some paths need as well.
+	PathRoles []PathRole `json:"path_roles,omitempty"`
+
+	// Paths that need no sign-in. `*` stands for any characters.
+	Public []string `json:"public,omitempty"`
+
+	// Where people go after accepting an invitation. `{org}` is the organisation's id. Default: `/`.
+	WelcomeURL string `json:"welcome_url,omitempty"`
+
+	app     *App
+	public  pathPatterns
+	guarded []guardedPaths
+	headers *headerSet
+}
+
+// PathRole admits only a role, or a higher one, to some paths.
+type PathRole struct {
+	Role  string   `json:"role"`
+	Paths []string `json:"paths"`
+}
+
+// CaddyModule returns the Caddy module information.
+func (*Handler) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "http.handlers.invite", New: func() caddy.Module { return new(Handler) }}
+}
+
+// Provision checks the configuration.
+func (h *Handler) Provision(ctx caddy.Context) error {
+	app, err := ctx.AppIfConfigured("invite")
+	if errors.Is(err, caddy.ErrNotConfigured) {
+		return errors.New(`the invite handler needs the invite app; add "invite" with base_url and mail under "apps"`)
+	} else if err != nil {
+		return err
+	}
+	h.app = app.(*App)
+	return h.compile(h.app.settings.policy)
+}
+
+func (h *Handler) compile(roles policy) error {
+	c := &checker{}
+	if h.Org != "" && !strings.Contains(h.Org, "{") {
+		c.check("org", org.CheckID(h.Org))
+	}
+	knownRole := func(role string) string {
+		parsed, err := roles.ParseRole(role)
+		c.check("role "+role, err)
+		return parsed
+	}
+	if h.Role != "" {
+		h.Role = knownRole(h.Role)
+	}
+	var err error
+	h.guarded = make([]guardedPaths, len(h.PathRoles))
+	for i, rule := range h.PathRoles {
+		h.guarded[i], err = newGuardedPaths(knownRole(rule.Role), rule.Paths)
+		c.check("role "+rule.Role, err)
+	}
+	h.public, err = newPathPatterns(h.Public)
+	c.check("public", err)
+	welcome := cmp.Or(h.WelcomeURL, "/")
+	absolute := strings.HasPrefix(welcome, "https://") || strings.HasPrefix(welcome, "http://")
+	c.require("welcome_url", absolute || web.LocalPath(welcome) != "", "write a path such as /welcome, or a whole URL")
+	h.headers = h.compileHeaders(c, roles)
+	return c.err
+}
+
+// ServeHTTP never returns an error of its own: Caddy would log the URL, which may hold a token.
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	rt, err := h.app.await(r.Context())
+	if err != nil {
+		web.WriteProblem(w, web.Refusal(h.app.log, err))
+		return nil
+	}
+	rest, ours := strings.CutPrefix(r.URL.Path, rt.prefix)
+	if !ours || (rest != "" && rest[0] != '/') {
+		return h.gate(rt, w, r, next)
+	}
+	if carriesSecret(r) {
+		caddyhttp.SetVar(r.Context(), caddyhttp.LogSkipVar, true)
+		rt.log.Info("handled a link, which is left out of the access log", zap.String("method", r.Method), zap.Stringer("client_ip", clientIP(r)))
+	}
+	if rest == api.Root || strings.HasPrefix(rest, api.Root+"/") {
+		rt.api.ServeHTTP(w, r)
+	} else {
+		rt.pages.Serve(w, r, h.site(rt, r))
+	}
+	return nil
+}
+
+// carriesSecret also covers links that a mail program has mangled, so it goes by more than the path.
+func carriesSecret(r *http.Request) bool {
+	return strings.Contains(r.URL.RawQuery, "token") || strings.Contains(r.URL.RawQuery, "eyJ") || strings.Contains(r.URL.Path, "eyJ")
+}
+
+func replacer(r *http.Request) *caddy.Replacer {
+	return r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
+}
+
+func clientIP(r *http.Request) netip.Addr {
+	text, _ := caddyhttp.GetVar(r.Context(), caddyhttp.ClientIPVarKey).(string)
+	ip, _ := netip.ParseAddr(text)
+	return ip
+}
+
+// wantedOrg returns the organisation that a request must be a member of, or "" for any.
+func (h *Handler) wantedOrg(r *http.Request) string {
+	if !strings.Contains(h.Org, "{") {
+		return h.Org
+	}
+	// A placeholder that comes out empty or odd must match no organisation, rather than all.
+	if id := strings.ToLower(replacer(r).ReplaceAll(h.Org, "")); org.ValidID(id) {
+		return id
+	}
+	return "-"
+}
+
+// jar goes by base_url too, for a Caddy behind something else that ends TLS.
+func (rt *runtime) jar(r *http.Request) web.Jar {
+	jar := web.Jar{Secure: rt.https || r.TLS != nil}
+	if rt.cookieDomain != "" && under(web.Hostname(r), rt.cookieDomain) {
+		jar.Domain = rt.cookieDomain
+	}
+	return jar
+}
+
+func (h *Handler) site(rt *runtime, r *http.Request) pages.Site {
+	return pages.Site{
+		Org:     h.wantedOrg(r),
+		Welcome: replacer(r).ReplaceKnown(cmp.Or(h.WelcomeURL, "/"), ""),
+		Jar:     rt.jar(r),
+		Client:  account.Client{IP: clientIP(r), Agent: r.UserAgent()},
+	}
+}
+
+var (
+	_ caddy.Provisioner           = (*Handler)(nil)
+	_ caddyhttp.MiddlewareHandler = (*Handler)(nil)
+)

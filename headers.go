@@ -1,0 +1,180 @@
+package invite
+
+import (
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/web"
+)
+
+// field returns a part of an identity, under its name as a placeholder.
+func field(id *org.Identity, name string) (value string, ok bool) {
+	switch name {
+	case "id":
+		return id.User, true
+	case "email":
+		return id.Email, true
+	case "name":
+		return id.Name, true
+	case "uid":
+		return id.ID, true
+	case "handle":
+		return id.Handle, true
+	case "org":
+		return id.Org, true
+	case "role":
+		return id.Role, true
+	case "groups":
+		return strings.Join(id.Groups, ","), true
+	}
+	return "", false
+}
+
+// headerSet is what one site takes off a request and puts on it.
+type headerSet struct {
+	sent    []Header
+	managed []string // the sent names, the default ones, and any other that a client must not supply
+}
+
+// Header sends one part of the identity to the app.
+type Header struct {
+	// The header's name.
+	Name string `json:"name"`
+
+	// `id`, `email`, `name`, `uid`, `handle`, `org`, `role` or `groups`, as in the placeholders.
+	Field string `json:"field"`
+}
+
+var defaultHeaders = []Header{
+	{Name: "Remote-User", Field: "id"},
+	{Name: "Remote-Email", Field: "email"},
+	{Name: "Remote-Name", Field: "name"},
+	{Name: "Remote-Id", Field: "uid"},
+	{Name: "Remote-Org", Field: "org"},
+	{Name: "Remote-Role", Field: "role"},
+	{Name: "Remote-Groups", Field: "groups"},
+}
+
+func (h *Handler) compileHeaders(*checker, policy) *headerSet {
+	set := &headerSet{sent: defaultHeaders}
+	for _, header := range defaultHeaders {
+		set.managed = append(set.managed, header.Name)
+	}
+	return set
+}
+
+// values returns the value of each sent header.
+func (set *headerSet) values(id org.Identity) []string {
+	values := make([]string, len(set.sent))
+	for i, header := range set.sent {
+		values[i], _ = field(&id, header.Field)
+	}
+	return values
+}
+
+// manages reports whether an app could take a header for one of ours. CGI and PHP fold case, and
+// read any punctuation as they read a hyphen.
+func (set *headerSet) manages(name string) bool {
+	return slices.ContainsFunc(set.managed, func(managed string) bool {
+		if len(name) != len(managed) {
+			return false
+		}
+		for i := range len(name) {
+			if fold(name[i]) != fold(managed[i]) {
+				return false
+			}
+		}
+		return true
+	})
+}
+
+func fold(c byte) byte {
+	switch {
+	case 'A' <= c && c <= 'Z':
+		return c + 'a' - 'A'
+	case 'a' <= c && c <= 'z', '0' <= c && c <= '9':
+		return c
+	}
+	return '-'
+}
+
+// strip takes off all that a client could use to forge or remove an identity header.
+func (set *headerSet) strip(r *http.Request) {
+	set.delete(r.Header)
+	// reverse_proxy deletes the headers that Connection names, after this handler has set them.
+	if lines := r.Header["Connection"]; slices.ContainsFunc(lines, set.listed) {
+		names := strings.Split(strings.Join(lines, ","), ",")
+		names = slices.DeleteFunc(names, func(name string) bool { return set.manages(strings.TrimSpace(name)) })
+		r.Header["Connection"] = []string{strings.Join(names, ",")}
+	}
+	if r.Trailer != nil && r.Body != nil {
+		set.delete(r.Trailer)
+		r.Body = &trailerFilter{ReadCloser: r.Body, trailer: r.Trailer, set: set}
+	}
+}
+
+// trailerFilter strips trailers when net/http fills them in, which is as the body ends.
+type trailerFilter struct {
+	io.ReadCloser
+	trailer http.Header
+	set     *headerSet
+}
+
+func (f *trailerFilter) Read(p []byte) (int, error) {
+	n, err := f.ReadCloser.Read(p)
+	if err != nil {
+		f.set.delete(f.trailer)
+	}
+	return n, err
+}
+
+func (set *headerSet) delete(h http.Header) {
+	for name := range h {
+		if set.manages(name) {
+			delete(h, name)
+		}
+	}
+}
+
+func (set *headerSet) listed(line string) bool {
+	for name := range strings.SplitSeq(line, ",") {
+		if set.manages(strings.TrimSpace(name)) {
+			return true
+		}
+	}
+	return false
+}
+
+// put copies the values, because later handlers may edit a header in place.
+func (set *headerSet) put(h http.Header, values []string) {
+	values = slices.Clone(values)
+	for i, header := range set.sent {
+		h[header.Name] = values[i : i+1 : i+1]
+	}
+}
+
+// dropCookies removes the cookies that drop selects, and leaves the others as they were sent.
+func dropCookies(h http.Header, drop func(pair string) bool) {
+	var kept strings.Builder
+	dropped := false
+	for pair := range web.Pairs(h) {
+		if drop(pair) {
+			dropped = true
+			continue
+		}
+		if kept.Len() == 0 {
+			kept.Grow(len(h["Cookie"][0]))
+		} else {
+			kept.WriteString("; ")
+		}
+		kept.WriteString(pair)
+	}
+	if dropped && kept.Len() == 0 {
+		delete(h, "Cookie")
+	} else if dropped {
+		h["Cookie"] = []string{kept.String()}
+	}
+}

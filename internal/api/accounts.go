@@ -1,0 +1,92 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+)
+
+type accountJSON struct {
+	ID        string       `json:"id"`
+	Email     string       `json:"email"`
+	Name      string       `json:"name"`
+	Handle    string       `json:"handle"`
+	Username  *string      `json:"username"`
+	Disabled  bool         `json:"disabled"`
+	Orgs      []membership `json:"orgs"`
+	CreatedAt time.Time    `json:"created_at"`
+}
+
+type membership struct {
+	ID   string `json:"id"`
+	Role string `json:"role"`
+}
+
+// account is the one way to an account here, and is for the operator alone.
+func (s *Server) account(c *call) (*account.Account, error) {
+	if err := c.actor.CheckOperator(); err != nil {
+		return nil, err
+	}
+	return s.cfg.Accounts.Lookup(c.Context(), c.id())
+}
+
+func (s *Server) replyAccount(c *call, a *account.Account, err error) error {
+	if err != nil {
+		return err
+	}
+	standings, err := s.orgs.Standings(c.Context(), a)
+	return reply(c, http.StatusOK, func(a *account.Account) accountJSON {
+		out := accountJSON{
+			ID: a.ID, Email: a.Email, Name: a.Name, Handle: a.PlainName(), Username: orNull(a.Username),
+			Disabled: a.Disabled, Orgs: []membership{}, CreatedAt: a.CreatedAt,
+		}
+		for _, standing := range standings {
+			out.Orgs = append(out.Orgs, membership{ID: standing.Org.ID, Role: standing.Member.Role})
+		}
+		return out
+	}, a, err)
+}
+
+func (s *Server) getAccount(c *call) error {
+	a, err := s.account(c)
+	return s.replyAccount(c, a, err)
+}
+
+func (s *Server) updateAccount(c *call) error {
+	a, err := s.account(c)
+	if err != nil {
+		return err
+	}
+	body, err := decode[struct {
+		Username optional[string] `json:"username"`
+		Disabled *bool            `json:"disabled"`
+	}](c)
+	if err == nil && body.Username.value != nil {
+		a, err = s.cfg.Accounts.SetUsername(c.Context(), a, *body.Username.value)
+	}
+	if err == nil && body.Disabled != nil {
+		a, err = s.cfg.Accounts.SetDisabled(c.Context(), a, *body.Disabled, account.Operator)
+	}
+	return s.replyAccount(c, a, err)
+}
+
+func (s *Server) eraseAccount(c *call) error {
+	a, err := s.account(c)
+	if err != nil {
+		return err
+	}
+	return c.done(s.orgs.EraseAccount(c.Context(), c.actor, a))
+}
+
+func (s *Server) listAccountEvents(c *call) error {
+	a, err := s.account(c)
+	if err != nil {
+		return err
+	}
+	return list(c, presentEvent, func(p store.Paging) (store.Page[audit.Event], error) {
+		return s.cfg.Accounts.Events(c.Context(), a, c.eventFilter(), p)
+	})
+}

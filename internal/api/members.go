@@ -1,0 +1,48 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+)
+
+// Member is a person in an organisation. ID is their account's.
+type Member struct {
+	ID       string    `json:"id"`
+	Email    string    `json:"email"`
+	Name     string    `json:"name"`
+	Role     string    `json:"role"`
+	JoinedAt time.Time `json:"joined_at"`
+}
+
+func presentMember(m *org.Member) Member {
+	return Member{ID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, JoinedAt: m.JoinedAt.Truncate(time.Second)}
+}
+
+func (s *Server) listMembers(c *call) error {
+	return list(c, presentMember, func(p store.Paging) (store.Page[org.Member], error) {
+		return s.orgs.Members(c.Context(), c.actor, c.org(), c.query("q"), p)
+	})
+}
+
+func (s *Server) getMember(c *call) error {
+	m, err := s.orgs.GetMember(c.Context(), c.actor, c.org(), c.id())
+	return reply(c, http.StatusOK, presentMember, m, err)
+}
+
+func (s *Server) updateMember(c *call) error {
+	body, err := decode[struct {
+		Role string `json:"role"`
+	}](c)
+	if err != nil {
+		return err
+	}
+	m, err := s.orgs.UpdateMember(c.Context(), c.actor, c.org(), c.id(), org.MemberChange{Role: body.Role})
+	return reply(c, http.StatusOK, presentMember, m, err)
+}
+
+func (s *Server) removeMember(c *call) error {
+	return c.done(s.orgs.RemoveMember(c.Context(), c.actor, c.org(), c.id()))
+}

@@ -1,0 +1,95 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+)
+
+// Org is an organisation.
+type Org struct {
+	ID              string    `json:"id"`
+	Name            string    `json:"name"`
+	URL             *string   `json:"url"`
+	AllowDomains    []string  `json:"allow_domains"`
+	AutoJoinDomains []string  `json:"auto_join_domains"`
+	DefaultRole     string    `json:"default_role"`
+	Seats           *int      `json:"seats"`
+	SetInConfig     []string  `json:"set_in_config"`
+	CreatedAt       time.Time `json:"created_at"`
+}
+
+// array makes a nil slice JSON's [].
+func array(items []string) []string { return append([]string{}, items...) }
+
+func (s *Server) presentOrg(o *org.Org) Org {
+	return Org{
+		ID: o.ID, Name: o.Name, URL: orNull(o.URL), AllowDomains: array(o.AllowDomains), AutoJoinDomains: array(o.AutoJoinDomains),
+		DefaultRole: o.DefaultRole, Seats: orNull(o.Seats), SetInConfig: array(s.orgs.Locked(o.ID)), CreatedAt: o.CreatedAt,
+	}
+}
+
+type settingsBody struct {
+	Name            optional[string]   `json:"name"`
+	URL             optional[string]   `json:"url"`
+	AllowDomains    optional[[]string] `json:"allow_domains"`
+	AutoJoinDomains optional[[]string] `json:"auto_join_domains"`
+	DefaultRole     optional[string]   `json:"default_role"`
+	Seats           optional[int]      `json:"seats"`
+}
+
+func (b settingsBody) settings() org.Settings {
+	return org.Settings{
+		Name: b.Name.value, URL: b.URL.value, AllowDomains: b.AllowDomains.value, AutoJoinDomains: b.AutoJoinDomains.value,
+		DefaultRole: b.DefaultRole.value, Seats: b.Seats.value,
+	}
+}
+
+func (s *Server) createOrg(c *call) error {
+	body, err := decode[struct {
+		ID string `json:"id"`
+		settingsBody
+	}](c)
+	if err != nil {
+		return err
+	}
+	o, err := s.orgs.Create(c.Context(), c.actor, body.ID, body.settings())
+	return reply(c, http.StatusCreated, s.presentOrg, o, err)
+}
+
+func (s *Server) listOrgs(c *call) error {
+	return list(c, s.presentOrg, func(p store.Paging) (store.Page[org.Org], error) { return s.orgs.List(c.Context(), c.actor, p) })
+}
+
+func (s *Server) getOrg(c *call) error {
+	o, _, err := s.orgs.Get(c.Context(), c.actor, c.org())
+	return reply(c, http.StatusOK, s.presentOrg, o, err)
+}
+
+func (s *Server) updateOrg(c *call) error {
+	body, err := decode[settingsBody](c)
+	if err != nil {
+		return err
+	}
+	o, err := s.orgs.Update(c.Context(), c.actor, c.org(), body.settings())
+	return reply(c, http.StatusOK, s.presentOrg, o, err)
+}
+
+func (s *Server) deleteOrg(c *call) error {
+	return c.done(s.orgs.Delete(c.Context(), c.actor, c.org()))
+}
+
+func presentEvent(e *audit.Event) *audit.Event { return e }
+
+func (c *call) eventFilter() audit.Filter {
+	return audit.Filter{Type: c.query("type"), Query: c.query("q")}
+}
+
+func (s *Server) listEvents(c *call) error {
+	return list(c, presentEvent, func(p store.Paging) (store.Page[audit.Event], error) {
+		return s.orgs.Events(c.Context(), c.actor, c.org(), c.eventFilter(), p)
+	})
+}

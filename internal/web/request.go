@@ -1,0 +1,24 @@
+package web
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// WantsHTML reports whether a request is a browser's for a page.
+func WantsHTML(r *http.Request) bool { return strings.Contains(r.Header.Get("Accept"), "text/html") }
+
+// Reads reports whether a request is a GET or a HEAD.
+func Reads(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
+
+// Bearer returns a request's bearer token, or "".
+func Bearer(r *http.Request) string {
+	if scheme, value, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(value)
+	}
+	return ""
+}
+
+// Hostname returns the host that a request names, in lower case and without its port.
+func Hostname(r *http.Request) string { return strings.ToLower((&url.URL{Host: r.Host}).Hostname()) }

@@ -1,0 +1,175 @@
+// Package invite is a Caddy module that puts invitations, organisations and sign-in in front of an
+// app that has none. It registers the `invite` app and the `http.handlers.invite` handler.
+package invite
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"go.uber.org/zap"
+)
+
+func init() { caddy.RegisterModule(new(App)) }
+
+// App holds what all sites share: the store, the secret, mail and organisations.
+type App struct {
+	// Required. Where links point, such as `https://app.example.com`.
+	BaseURL string `json:"base_url,omitempty"`
+
+	// Required. `smtp://user:password@host:587`, `smtps://…`, or `console` to print mail instead.
+	// `smtp://` requires STARTTLS, except to a loopback address or with `?starttls=off`.
+	Mail string `json:"mail,omitempty"`
+
+	// Required with SMTP. The sender, such as `Acme <invites@acme.test>`.
+	From string `json:"from,omitempty"`
+
+	// Keeps state in Redis. Without it, state is in an embedded store.
+	Redis *RedisConfig `json:"redis,omitempty"`
+
+	// Where the embedded store and its generated secret are, relative to Caddy's data directory
+	// unless absolute. Default: `invite`.
+	DataDir string `json:"data_dir,omitempty"`
+
+	// Hex, 32 bytes or more each. The first signs; the others only verify. Required with Redis.
+	Secret []string `json:"secret,omitempty"`
+
+	// The operator's bearer token for the API. Without it, only API keys work.
+	OperatorToken string `json:"operator_token,omitempty"`
+
+	// How long an invitation lasts. Default: 7 days.
+	InviteTTL caddy.Duration `json:"invite_ttl,omitempty"`
+
+	// How long an unused sign-in lasts. Default: 7 days.
+	SessionIdle caddy.Duration `json:"session_idle,omitempty"`
+
+	// How long any sign-in lasts. Default: 30 days.
+	SessionLifetime caddy.Duration `json:"session_lifetime,omitempty"`
+
+	// Further roles, which rank with `member`.
+	Roles []string `json:"roles,omitempty"`
+
+	// Rate limits by name: `resend`, `recipient`, `org`, `code`, `login` and `client`.
+	Limits map[string]Limit `json:"limits,omitempty"`
+
+	// Organisations by id. What they set is applied at each start, and fixed for pages and API.
+	Orgs map[string]OrgConfig `json:"orgs,omitempty"`
+
+	// The path under which this module's pages and API are, on every site. Default: `/invite`.
+	Prefix string `json:"prefix,omitempty"`
+
+	// Shares the sign-in among all hosts under this domain.
+	CookieDomain string `json:"cookie_domain,omitempty"`
+
+	// How many identities a node keeps ready. Default: 100,000.
+	CacheSize int `json:"cache_size,omitempty"`
+
+	settings *settings
+	log      *zap.Logger
+	now      func() time.Time
+
+	running atomic.Pointer[runtime]
+	settled chan struct{} // closed once Start has finished, or never will
+	settle  sync.Once
+}
+
+// Limit allows Count things per Window, or any number if Off.
+type Limit struct {
+	Count  int            `json:"count,omitempty"`
+	Window caddy.Duration `json:"window,omitempty"`
+	Off    bool           `json:"off,omitempty"`
+}
+
+// OrgConfig declares an organisation. A setting that is left out stays open to pages and API.
+type OrgConfig struct {
+	// The name that people see. Default: the id.
+	Name *string `json:"name,omitempty"`
+
+	// An address that is invited at start, unless there is an owner or one is pending.
+	Owner string `json:"owner,omitempty"`
+
+	// Where this organisation's links point, in place of the base URL.
+	URL *string `json:"url,omitempty"`
+
+	// The only domains whose addresses may join. `*.example.com` covers subdomains.
+	AllowDomains *[]string `json:"allow_domains,omitempty"`
+
+	// Whoever proves an address at one of these domains joins.
+	AutoJoinDomains *[]string `json:"auto_join_domains,omitempty"`
+
+	// The role for auto-join, and for an invitation that names none. Default: `member`.
+	DefaultRole *string `json:"default_role,omitempty"`
+
+	// The most members that it may have.
+	Seats *int `json:"seats,omitempty"`
+}
+
+// CaddyModule returns the Caddy module information.
+func (*App) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "invite", New: func() caddy.Module { return new(App) }}
+}
+
+// Provision checks the configuration. It opens, writes and sends nothing, because `caddy validate`
+// calls it beside a running Caddy.
+func (a *App) Provision(ctx caddy.Context) error {
+	return a.provision(ctx.Logger(), time.Now)
+}
+
+func (a *App) provision(log *zap.Logger, now func() time.Time) (err error) {
+	a.log, a.now, a.settled = log, now, make(chan struct{})
+	a.settings, err = a.compile(false)
+	return err
+}
+
+// Start opens the store and starts the outbox. A Redis that is down does not stop it.
+func (a *App) Start() error {
+	defer a.settle.Do(func() { close(a.settled) })
+	rt, err := startRuntime(a.settings, a.log, a.now)
+	if err == nil {
+		a.running.Store(rt)
+	}
+	return err
+}
+
+// Stop ends background work. Requests may still be in flight, so the store stays open.
+func (a *App) Stop() error {
+	if rt := a.running.Load(); rt != nil {
+		rt.stop()
+	}
+	return nil
+}
+
+// Cleanup lets go of the store. It also follows a failed Provision or Start.
+func (a *App) Cleanup() error {
+	if a.settled != nil {
+		a.settle.Do(func() { close(a.settled) })
+	}
+	if rt := a.running.Load(); rt != nil {
+		rt.close()
+	}
+	return nil
+}
+
+// await returns the runtime. Caddy starts its apps in no set order, so a request can come first.
+func (a *App) await(ctx context.Context) (*runtime, error) {
+	if rt := a.running.Load(); rt != nil {
+		return rt, nil
+	}
+	select {
+	case <-a.settled:
+	case <-ctx.Done():
+	}
+	if rt := a.running.Load(); rt != nil {
+		return rt, nil
+	}
+	return nil, errors.New("the invite app is not running")
+}
+
+var (
+	_ caddy.App          = (*App)(nil)
+	_ caddy.Provisioner  = (*App)(nil)
+	_ caddy.CleanerUpper = (*App)(nil)
+)

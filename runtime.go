@@ -1,0 +1,172 @@
+package invite
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/api"
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/mail"
+	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
+	"github.com/caddy-invite/caddy-invite/internal/pages"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/token"
+)
+
+const (
+	closeWait         = 2 * time.Second // how long a reload or an exit waits for mail that is being sent
+	weakOperatorToken = 24
+)
+
+// runtime is the services of one configuration, wired together and running.
+type runtime struct {
+	*settings
+	log        *zap.Logger
+	db         *openStore
+	keys       *token.Keys
+	accounts   *account.Service
+	orgs       *org.Service
+	pages      *pages.Server
+	api        *api.Server
+	identities *identities
+
+	stop    context.CancelFunc
+	work    sync.WaitGroup
+	closing sync.Once
+}
+
+func startRuntime(s *settings, log *zap.Logger, now func() time.Time) (*runtime, error) {
+	db, err := s.openStore(now)
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	rt := &runtime{settings: s, log: log, db: db, stop: stop}
+	if rt.keys, err = s.loadKeys(); err != nil {
+		rt.close()
+		return nil, err
+	}
+	box := rt.wire()
+	rt.warn()
+	switch err := rt.prepare(ctx); {
+	case errors.Is(err, store.ErrFormat):
+		rt.close()
+		return nil, err
+	case err != nil:
+		log.Error("the store does not answer; gated sites answer 503 until it does", zap.Error(err))
+		rt.work.Go(func() { every(ctx, time.Second, func() bool { return rt.prepare(ctx) != nil }) })
+	}
+	rt.work.Go(func() { box.Run(ctx) })
+	return rt, nil
+}
+
+func (rt *runtime) wire() *outbox.Outbox {
+	db, limits := rt.db.DB, rt.limits
+	box := outbox.New(db, rt.keys, rt.log)
+	events := audit.New(db, box, 365*day)
+	rt.accounts = account.New(account.Config{
+		DB: db, Keys: rt.keys, Audit: events, Outbox: box, Mailer: rt.mailer,
+		Limits:       account.Limits{Code: limits["code"], Login: limits["login"], Client: limits["client"]},
+		IdleLifetime: rt.sessionIdle, Lifetime: rt.sessionLifetime,
+	})
+	rt.orgs = org.New(org.Config{
+		DB: db, Keys: rt.keys, Audit: events, Outbox: box, Mailer: rt.mailer, Accounts: rt.accounts, Policy: rt.policy,
+		Limits:  org.Limits{Resend: limits["resend"], Recipient: limits["recipient"], Org: limits["org"]},
+		BaseURL: rt.baseURL, Prefix: rt.prefix, InviteTTL: rt.inviteTTL, Declared: rt.declared,
+	})
+	rt.pages = pages.New(pages.Config{
+		Orgs: rt.orgs, Accounts: rt.accounts, Keys: rt.keys, Look: rt.look, Log: rt.log, Prefix: rt.prefix, Lifetime: rt.sessionLifetime,
+	})
+	rt.api = api.New(api.Config{Orgs: rt.orgs, Accounts: rt.accounts, Log: rt.log, Prefix: rt.prefix, OperatorToken: rt.operatorToken})
+	rt.identities = newIdentities(rt)
+	return box
+}
+
+func (rt *runtime) warn() {
+	if _, printing := rt.transport.(mail.Console); printing {
+		rt.log.Warn("mail is printed to standard output, links and codes included, and not sent; set `mail smtp://…` for real use")
+	}
+	if rt.operatorToken != "" && len(rt.operatorToken) < weakOperatorToken {
+		rt.log.Warn("the operator token is short enough to guess; make one with `caddy invite secret`")
+	}
+}
+
+// prepare does the work of a start that needs the store.
+func (rt *runtime) prepare(ctx context.Context) error {
+	if err := rt.db.Check(ctx); err != nil {
+		return err
+	}
+	if rt.db.redis != nil {
+		rt.work.Go(func() { rt.db.redis.warnOfDataLoss(ctx, rt.log) })
+	}
+	for _, id := range slices.Sorted(maps.Keys(rt.declared)) {
+		link, err := rt.orgs.Declare(ctx, id)
+		if fault.As(err) != nil {
+			rt.log.Error("could not set up an organisation as configured", zap.String("org", id), zap.Error(err))
+		} else if err != nil {
+			return err
+		} else if console, printing := rt.transport.(mail.Console); printing && rt.declared[id].Owner != "" {
+			rt.printWayIn(console, id, link)
+		}
+	}
+	return nil
+}
+
+func (rt *runtime) printWayIn(console mail.Console, id, link string) {
+	if link != "" {
+		_, _ = fmt.Fprintf(console.Out, "\nOpen this link to join %s as its owner:\n\n    %s\n\n", id, link)
+		return
+	}
+	origin := rt.baseURL
+	if own := rt.declared[id].Settings.URL; own != nil {
+		origin = *own
+	}
+	_, _ = fmt.Fprintf(console.Out, "\n%s has its owner. Open the app:\n\n    %s/\n\n", id, origin)
+}
+
+// close waits a little for work that has begun, and leaves the rest to finish by itself.
+func (rt *runtime) close() {
+	rt.closing.Do(func() {
+		rt.stop()
+		closed := make(chan struct{})
+		go func() {
+			defer close(closed)
+			rt.work.Wait()
+			rt.transport.Close()
+			if rt.identities != nil {
+				rt.identities.cache.StopAllGoroutines()
+			}
+			if err := rt.releaseStore(); err != nil {
+				rt.log.Error("closing the store", zap.Error(err))
+			}
+		}()
+		select {
+		case <-closed:
+		case <-time.After(closeWait):
+		}
+	})
+}
+
+// every calls again after each interval, until it returns false or ctx ends.
+func every(ctx context.Context, interval time.Duration, again func() bool) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(interval):
+		}
+		if !again() {
+			return
+		}
+	}
+}
