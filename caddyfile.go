@@ -50,6 +50,11 @@ func (a *App) options(p *parser) options {
 		"prefix":           p.text(&a.Prefix),
 		"cookie_domain":    p.text(&a.CookieDomain),
 		"cache_size":       p.number(&a.CacheSize),
+		"reminder":         given(&a.Reminder, p.durationOrOff),
+		"audit_retention":  p.duration(&a.AuditRetention),
+		"webhook":          named(p, &a.Webhooks, func(path string, w *WebhookConfig) error { return p.block(path, w.options(p)) }),
+		"console_url":      p.text(&a.ConsoleURL),
+		"brand":            once(func() error { return p.block("brand", a.Brand.options(p)) }),
 	}
 }
 
@@ -63,6 +68,14 @@ func (a *App) parseRedis(p *parser) error {
 
 func (r *RedisConfig) options(p *parser) options {
 	return options{"prefix": p.text(&r.Prefix), "wait_replicas": p.number(&r.WaitReplicas), "ca": p.text(&r.CA)}
+}
+
+func (w *WebhookConfig) options(p *parser) options {
+	return options{"secret": p.list(&w.Secret), "events": p.list(&w.Events)}
+}
+
+func (b *BrandConfig) options(p *parser) options {
+	return options{"name": p.text(&b.Name), "logo": p.text(&b.Logo), "color": p.text(&b.Color), "templates": p.text(&b.Templates)}
 }
 
 func (l *Limit) parse(p *parser) (err error) {
@@ -118,6 +131,7 @@ func (h *Handler) options(p *parser) options {
 		"role":        repeatable(func() error { return h.parseRole(p) }),
 		"public":      p.list(&h.Public),
 		"welcome_url": p.text(&h.WelcomeURL),
+		"console":     given(&h.Console, p.onOff),
 	}
 }
 

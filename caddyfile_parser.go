@@ -65,7 +65,7 @@ func (p *parser) block(parent string, known options) error {
 		}
 		path := strings.TrimSpace(parent + " " + p.Val())
 		if first, seen := p.lines[path]; seen && !o.repeatable {
-			return lineError{p.Errf("%s is given twice; merge it with line %d", path, first.Line)}
+			return lineError{p.Errf("%s is given twice; merge it with line %d", p.Val(), first.Line)}
 		}
 		p.mark(path)
 		if err := o.parse(); err != nil {
@@ -96,6 +96,24 @@ func (p *parser) text(field *string) option {
 
 func (p *parser) number(field *int) option              { return single(p, field, parseNumber) }
 func (p *parser) duration(field *caddy.Duration) option { return single(p, field, parseDuration) }
+
+func (p *parser) durationOrOff(field *caddy.Duration) option {
+	return single(p, field, func(s string) (caddy.Duration, error) {
+		if s == "off" {
+			return 0, nil
+		}
+		return parseDuration(s)
+	})
+}
+
+func (p *parser) onOff(field *bool) option {
+	return single(p, field, func(s string) (bool, error) {
+		if s != "on" && s != "off" {
+			return false, errors.New("write on or off")
+		}
+		return s == "on", nil
+	})
+}
 
 func parseNumber(s string) (int, error) {
 	n, err := strconv.Atoi(s)
@@ -139,7 +157,7 @@ func named[T any](p *parser, field *map[string]T, parse func(path string, value 
 		}
 		name := p.Val()
 		if _, seen := (*field)[name]; seen {
-			return fmt.Errorf("%s is given twice; merge the two", name)
+			return errors.New("is given twice with the same name; merge the two")
 		}
 		p.mark(directive + " " + name)
 		var value T

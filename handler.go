@@ -39,6 +39,10 @@ type Handler struct {
 	// Where people go after accepting an invitation. `{org}` is the organisation's id. Default: `/`.
 	WelcomeURL string `json:"welcome_url,omitempty"`
 
+	// Whether this site has the console. Scripts of an app on the same host can use it as the visitor,
+	// so turn it off for an app that is not trusted with that. Default: true.
+	Console *bool `json:"console,omitempty"`
+
 	app     *App
 	public  pathPatterns
 	guarded []guardedPaths
@@ -159,6 +163,7 @@ func (h *Handler) site(rt *runtime, r *http.Request) pages.Site {
 	return pages.Site{
 		Org:     h.wantedOrg(r),
 		Welcome: replacer(r).ReplaceKnown(cmp.Or(h.WelcomeURL, "/"), ""),
+		Console: h.Console == nil || *h.Console,
 		Jar:     rt.jar(r),
 		Client:  account.Client{IP: clientIP(r), Agent: r.UserAgent()},
 	}

@@ -46,7 +46,7 @@ func newSite(t testing.TB, redis *kit.Redis, config setup) *site {
 	server := httptest.NewUnstartedServer(s)
 	s.Site = &kit.Site{
 		T: t, URL: "http://" + strings.Replace(server.Listener.Addr().String(), "127.0.0.1", "app.example.test", 1),
-		Prefix: "/invite", Transport: kit.NewTransport(t), Mail: kit.NewSMTP(t).Start(),
+		Prefix: "/invite", Transport: validating{t, kit.NewTransport(t)}, Mail: kit.NewSMTP(t).Start(),
 	}
 	s.serveWith(kit.Echo)
 	s.load(config)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyevents"
 	"go.uber.org/zap"
 )
 
@@ -67,6 +68,21 @@ type App struct {
 	// How many identities a node keeps ready. Default: 100,000.
 	CacheSize int `json:"cache_size,omitempty"`
 
+	// How long before an invitation expires its one reminder is sent. 0 sends none. Default: 2 days.
+	Reminder *caddy.Duration `json:"reminder,omitempty"`
+
+	// How long events are kept. Default: 365 days.
+	AuditRetention caddy.Duration `json:"audit_retention,omitempty"`
+
+	// Receivers of events, by URL. Placeholders work in the URL.
+	Webhooks map[string]WebhookConfig `json:"webhooks,omitempty"`
+
+	// The site that has the console, if that is not the base URL. Mail to admins links to it.
+	ConsoleURL string `json:"console_url,omitempty"`
+
+	// How pages and mail look.
+	Brand BrandConfig `json:"brand,omitzero"`
+
 	settings *settings
 	log      *zap.Logger
 	now      func() time.Time
@@ -81,6 +97,30 @@ type Limit struct {
 	Count  int            `json:"count,omitempty"`
 	Window caddy.Duration `json:"window,omitempty"`
 	Off    bool           `json:"off,omitempty"`
+}
+
+// WebhookConfig says what one receiver gets.
+type WebhookConfig struct {
+	// Required. `whsec_` and 24 bytes or more in base64. With several, each signs.
+	Secret []string `json:"secret,omitempty"`
+
+	// Event types, or patterns such as `member.*`. Default: all.
+	Events []string `json:"events,omitempty"`
+}
+
+// BrandConfig is the operator's look.
+type BrandConfig struct {
+	// The product's name. Default: the sender's name, or else the only organisation's, or else the host.
+	Name string `json:"name,omitempty"`
+
+	// An image file.
+	Logo string `json:"logo,omitempty"`
+
+	// The colour of buttons, as `#rrggbb`.
+	Color string `json:"color,omitempty"`
+
+	// A directory whose `pages` and `mail` hold files that replace the built-in ones of the same name.
+	Templates string `json:"templates,omitempty"`
 }
 
 // OrgConfig declares an organisation. A setting that is left out stays open to pages and API.
@@ -115,7 +155,15 @@ func (*App) CaddyModule() caddy.ModuleInfo {
 // Provision checks the configuration. It opens, writes and sends nothing, because `caddy validate`
 // calls it beside a running Caddy.
 func (a *App) Provision(ctx caddy.Context) error {
-	return a.provision(ctx.Logger(), time.Now)
+	if err := a.provision(ctx.Logger(), time.Now); err != nil {
+		return err
+	}
+	bus, err := ctx.App("events")
+	if err != nil {
+		return err
+	}
+	a.settings.emit = emitter(ctx, bus.(*caddyevents.App))
+	return nil
 }
 
 func (a *App) provision(log *zap.Logger, now func() time.Time) (err error) {

@@ -21,6 +21,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
+	"github.com/caddy-invite/caddy-invite/internal/webhook"
 )
 
 const (
@@ -38,6 +39,7 @@ type runtime struct {
 	orgs       *org.Service
 	pages      *pages.Server
 	api        *api.Server
+	hooks      *webhook.Sender
 	identities *identities
 
 	stop    context.CancelFunc
@@ -73,7 +75,13 @@ func startRuntime(s *settings, log *zap.Logger, now func() time.Time) (*runtime,
 func (rt *runtime) wire() *outbox.Outbox {
 	db, limits := rt.db.DB, rt.limits
 	box := outbox.New(db, rt.keys, rt.log)
-	events := audit.New(db, box, 365*day)
+	rt.hooks = webhook.New(box, rt.webhooks)
+	events := audit.New(db, box, rt.auditRetention)
+	events.Written = func(tx *store.Tx, e *audit.Event) {
+		if rt.hooks.Queue(tx, e); rt.emit != nil {
+			tx.After(func() { rt.emit(e) })
+		}
+	}
 	rt.accounts = account.New(account.Config{
 		DB: db, Keys: rt.keys, Audit: events, Outbox: box, Mailer: rt.mailer,
 		Limits:       account.Limits{Code: limits["code"], Login: limits["login"], Client: limits["client"]},
@@ -82,12 +90,13 @@ func (rt *runtime) wire() *outbox.Outbox {
 	rt.orgs = org.New(org.Config{
 		DB: db, Keys: rt.keys, Audit: events, Outbox: box, Mailer: rt.mailer, Accounts: rt.accounts, Policy: rt.policy,
 		Limits:  org.Limits{Resend: limits["resend"], Recipient: limits["recipient"], Org: limits["org"]},
-		BaseURL: rt.baseURL, Prefix: rt.prefix, InviteTTL: rt.inviteTTL, Declared: rt.declared,
+		BaseURL: rt.baseURL, ConsoleURL: rt.consoleURL, Prefix: rt.prefix, InviteTTL: rt.inviteTTL, Reminder: rt.reminder, Declared: rt.declared,
 	})
 	rt.pages = pages.New(pages.Config{
-		Orgs: rt.orgs, Accounts: rt.accounts, Keys: rt.keys, Look: rt.look, Log: rt.log, Prefix: rt.prefix, Lifetime: rt.sessionLifetime,
+		Orgs: rt.orgs, Accounts: rt.accounts, DB: db, Keys: rt.keys, Look: rt.look, Log: rt.log,
+		Prefix: rt.prefix, ConsoleURL: rt.consoleURL, Lifetime: rt.sessionLifetime,
 	})
-	rt.api = api.New(api.Config{Orgs: rt.orgs, Accounts: rt.accounts, Log: rt.log, Prefix: rt.prefix, OperatorToken: rt.operatorToken})
+	rt.api = api.New(api.Config{Orgs: rt.orgs, Accounts: rt.accounts, DB: db, Keys: rt.keys, Log: rt.log, Prefix: rt.prefix, OperatorToken: rt.operatorToken})
 	rt.identities = newIdentities(rt)
 	return box
 }
@@ -145,6 +154,7 @@ func (rt *runtime) close() {
 			rt.transport.Close()
 			if rt.identities != nil {
 				rt.identities.cache.StopAllGoroutines()
+				rt.hooks.Close()
 			}
 			if err := rt.releaseStore(); err != nil {
 				rt.log.Error("closing the store", zap.Error(err))

@@ -2,7 +2,6 @@ package invite
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"net/url"
@@ -16,6 +15,7 @@ import (
 	"github.com/caddyserver/caddy/v2"
 
 	"github.com/caddy-invite/caddy-invite/internal/address"
+	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/brand"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/mail"
@@ -24,6 +24,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/text"
 	"github.com/caddy-invite/caddy-invite/internal/token"
+	"github.com/caddy-invite/caddy-invite/internal/webhook"
 )
 
 var validPrefix = regexp.MustCompile(`^(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)+$`)
@@ -48,61 +49,11 @@ type settings struct {
 	declared  map[string]org.Declaration
 	cacheSize int
 
-	inviteTTL, sessionIdle, sessionLifetime time.Duration
-}
+	consoleURL string
+	webhooks   []*webhook.Endpoint
+	emit       func(*audit.Event) // nil outside Caddy
 
-// optionError is a mistake in one option. The Caddyfile adapter finds its line by the option's name.
-type optionError struct {
-	option string
-	err    error
-}
-
-func (e *optionError) Error() string { return e.option + ": " + e.err.Error() }
-func (e *optionError) Unwrap() error { return e.err }
-
-// checker keeps the first mistake. The same checks run when a Caddyfile is adapted, to name the line,
-// and when the JSON is loaded.
-type checker struct {
-	adapting bool // the environment and files may differ at load, so leave them alone
-	err      error
-}
-
-func (c *checker) check(option string, err error) {
-	if err != nil && c.err == nil {
-		c.err = &optionError{option: option, err: err}
-	}
-}
-
-func (c *checker) require(option string, ok bool, remedy string) {
-	if !ok {
-		c.check(option, errors.New(remedy))
-	}
-}
-
-var placeholder = regexp.MustCompile(`\{(env|file)\.[^{}]+\}`)
-
-// expand fills in {env.…} and {file.…}. While adapting, such a value counts as standIn.
-func (c *checker) expand(option, value, standIn string) string {
-	if c.adapting && placeholder.MatchString(value) {
-		return standIn
-	}
-	return placeholder.ReplaceAllStringFunc(value, func(found string) string {
-		filled := strings.TrimSpace(caddy.NewReplacer().ReplaceAll(found, ""))
-		c.require(option, filled != "", found+" is empty or missing; set it where Caddy runs")
-		return filled
-	})
-}
-
-func (c *checker) duration(option string, given caddy.Duration, usual time.Duration) time.Duration {
-	d := cmp.Or(time.Duration(given), usual)
-	c.require(option, d >= time.Second, "must be a second or more, such as 12h or 7d")
-	return d
-}
-
-func (c *checker) origin(option, value string) string {
-	origin, err := org.ParseOrigin(c.expand(option, value, "https://example.com"))
-	c.check(option, err)
-	return origin
+	inviteTTL, reminder, auditRetention, sessionIdle, sessionLifetime time.Duration
 }
 
 func (a *App) compile(adapting bool) (*settings, error) {
@@ -112,6 +63,7 @@ func (a *App) compile(adapting bool) (*settings, error) {
 	a.compileRules(c, s)
 	a.compileOrgs(c, s)
 	a.compileMail(c, s)
+	a.compileWebhooks(c, s)
 	if c.err == nil {
 		a.compileLook(c, s)
 	}
@@ -123,6 +75,9 @@ func (a *App) compileAddresses(c *checker, s *settings) {
 	s.baseURL = c.origin("base_url", a.BaseURL)
 	if u, err := url.Parse(s.baseURL); err == nil {
 		s.host, s.https = u.Hostname(), u.Scheme == "https"
+	}
+	if a.ConsoleURL != "" {
+		s.consoleURL = c.origin("console_url", a.ConsoleURL)
 	}
 	s.prefix = cmp.Or(a.Prefix, "/invite")
 	c.require("prefix", validPrefix.MatchString(s.prefix), "write a path such as /auth, without a slash at the end")
@@ -155,12 +110,8 @@ func (a *App) compileStore(c *checker, s *settings) {
 		s.storeKey = fmt.Sprint(config)
 	}
 	if len(a.Secret) > 0 {
-		secrets := make([]string, len(a.Secret))
-		for i, secret := range a.Secret {
-			secrets[i] = c.expand("secret", secret, token.NewSecret())
-		}
 		var err error
-		s.keys, err = token.NewKeys(secrets...)
+		s.keys, err = token.NewKeys(c.expandAll("secret", a.Secret, token.NewSecret())...)
 		c.check("secret", err)
 	}
 	s.operatorToken = c.expand("operator_token", a.OperatorToken, "")
@@ -176,6 +127,12 @@ func (a *App) compileRules(c *checker, s *settings) {
 	c.check("invite_ttl", org.CheckTTL(s.inviteTTL))
 	s.sessionIdle = c.duration("session_idle", a.SessionIdle, 7*day)
 	s.sessionLifetime = c.duration("session_lifetime", a.SessionLifetime, 30*day)
+	s.auditRetention = c.duration("audit_retention", a.AuditRetention, 365*day)
+	if a.Reminder == nil {
+		s.reminder = 2 * day
+	} else if *a.Reminder != 0 {
+		s.reminder = c.duration("reminder", *a.Reminder, 0)
+	}
 	s.limits = maps.Clone(defaultLimits)
 	for name, limit := range a.Limits {
 		_, known := defaultLimits[name]
@@ -226,8 +183,20 @@ func (a *App) compileMail(c *checker, s *settings) {
 	s.transport = smtp
 }
 
-// productName is the sender's name, or else the only organisation's, or else the host.
+func (a *App) compileWebhooks(c *checker, s *settings) {
+	for target, hook := range a.Webhooks {
+		option := "webhook " + target
+		secrets := c.expandAll(option, hook.Secret, token.NewSecret()) // hex is base64 too
+		endpoint, err := webhook.NewEndpoint(c.expand(option, target, "https://example.com"), secrets, hook.Events)
+		c.check(option, err)
+		s.webhooks = append(s.webhooks, endpoint)
+	}
+}
+
 func (a *App) productName(c *checker, s *settings) string {
+	if a.Brand.Name != "" {
+		return a.Brand.Name
+	}
 	if from, err := mail.ParseFrom(c.expand("from", a.From, "")); err == nil && from.Name != "" {
 		return from.Name
 	}
@@ -240,7 +209,14 @@ func (a *App) productName(c *checker, s *settings) string {
 }
 
 func (a *App) compileLook(c *checker, s *settings) {
-	b, err := brand.Load(text.Line(a.productName(c, s)), "", "", "")
+	logo, templates := c.expand("brand logo", a.Brand.Logo, ""), c.expand("brand templates", a.Brand.Templates, "")
+	if c.adapting {
+		logo, templates = "", ""
+	}
+	if a.Brand.Color != "" {
+		c.check("brand color", brand.CheckColor(a.Brand.Color))
+	}
+	b, err := brand.Load(text.Line(a.productName(c, s)), logo, a.Brand.Color, templates)
 	if err == nil {
 		s.mailer, err = mail.New(s.transport, b, s.baseURL+s.prefix+pages.LogoPath)
 	}

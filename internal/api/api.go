@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"crypto/subtle"
+	_ "embed"
 	"encoding/json"
 	"errors"
 	"io"
@@ -18,8 +19,11 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/roster"
+	"github.com/caddy-invite/caddy-invite/internal/stash"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/text"
+	"github.com/caddy-invite/caddy-invite/internal/token"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
@@ -30,6 +34,8 @@ const Root = "/api/v1"
 type Config struct {
 	Orgs          *org.Service
 	Accounts      *account.Service
+	DB            *store.DB
+	Keys          *token.Keys
 	Log           *zap.Logger
 	Prefix        string
 	OperatorToken string // empty for none
@@ -37,9 +43,10 @@ type Config struct {
 
 // Server answers the API's requests.
 type Server struct {
-	cfg  Config
-	orgs *org.Service
-	mux  *http.ServeMux
+	cfg     Config
+	orgs    *org.Service
+	mux     *http.ServeMux
+	answers stash.Stash[answer]
 }
 
 // call is one request by a known actor.
@@ -47,12 +54,16 @@ type call struct {
 	*http.Request
 	w     http.ResponseWriter
 	actor org.Actor
+	raw   []byte // the body, once read
 }
 
 type route struct {
 	pattern string
 	handle  func(*Server, *call) error
 }
+
+//go:embed openapi.json
+var openAPI []byte
 
 var routes = []route{
 	{"POST /orgs", (*Server).createOrg},
@@ -71,6 +82,12 @@ var routes = []route{
 	{"GET /orgs/{org}/members/{id}", (*Server).getMember},
 	{"PATCH /orgs/{org}/members/{id}", (*Server).updateMember},
 	{"DELETE /orgs/{org}/members/{id}", (*Server).removeMember},
+	{"GET /orgs/{org}/members.csv", (*Server).exportMembers},
+	{"GET /orgs/{org}/events.csv", (*Server).exportEvents},
+	{"POST /orgs/{org}/imports", (*Server).importRoster},
+	{"POST /orgs/{org}/keys", (*Server).createKey},
+	{"GET /orgs/{org}/keys", (*Server).listKeys},
+	{"DELETE /orgs/{org}/keys/{id}", (*Server).revokeKey},
 	{"GET /accounts/{id}", (*Server).getAccount},
 	{"PATCH /accounts/{id}", (*Server).updateAccount},
 	{"DELETE /accounts/{id}", (*Server).eraseAccount},
@@ -87,7 +104,7 @@ func Routes() (patterns []string) {
 
 // New returns the API's server.
 func New(cfg Config) *Server {
-	s := &Server{cfg: cfg, orgs: cfg.Orgs, mux: http.NewServeMux()}
+	s := &Server{cfg: cfg, orgs: cfg.Orgs, mux: http.NewServeMux(), answers: stash.Stash[answer]{DB: cfg.DB, Keys: cfg.Keys}}
 	methods := map[string][]string{}
 	for _, r := range routes {
 		method, path, _ := strings.Cut(r.pattern, " ")
@@ -100,6 +117,10 @@ func New(cfg Config) *Server {
 			return fault.New(fault.MethodNotAllowed, "This path takes %s.", text.List(allowed))
 		})
 	}
+	document := bytes.Replace(openAPI, []byte(`"/invite`+Root+`"`), []byte(`"`+cfg.Prefix+Root+`"`), 1)
+	s.mux.HandleFunc("GET "+cfg.Prefix+Root+"/openapi.json", func(w http.ResponseWriter, _ *http.Request) {
+		web.WriteJSON(w, http.StatusOK, json.RawMessage(document))
+	})
 	s.handle("/", func(*Server, *call) error { return fault.New(fault.NotFound, "The API has no such path.") })
 	return s
 }
@@ -110,7 +131,7 @@ func (s *Server) handle(pattern string, handle func(*Server, *call) error) {
 	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		actor, err := s.authenticate(r)
 		if err == nil {
-			err = handle(s, &call{Request: r, w: w, actor: actor})
+			err = s.once(&call{Request: r, w: w, actor: actor}, handle)
 		}
 		if fault.Is(err, fault.Unauthorized) {
 			w.Header().Set("WWW-Authenticate", "Bearer")
@@ -128,6 +149,9 @@ func (s *Server) authenticate(r *http.Request) (org.Actor, error) {
 	if bearer != "" && subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 {
 		return org.TheOperator, nil
 	}
+	if actor, ok, err := s.orgs.KeyActor(r.Context(), bearer); ok || err != nil {
+		return actor, err
+	}
 	return org.Actor{}, fault.New(fault.Unauthorized, "Send the operator token or an API key as `Authorization: Bearer …`.")
 }
 
@@ -136,7 +160,14 @@ func (c *call) id() string  { return c.PathValue("id") }
 
 func (c *call) query(name string) string { return c.URL.Query().Get(name) }
 
-func (c *call) body(limit int64) ([]byte, error) {
+func (c *call) body() ([]byte, error) {
+	if c.raw != nil {
+		return c.raw, nil
+	}
+	limit := int64(web.MaxBody)
+	if strings.HasSuffix(c.Pattern, "/imports") {
+		limit = roster.MaxBytes
+	}
 	if c.ContentLength > limit {
 		return nil, web.Unreadable(&http.MaxBytesError{Limit: limit})
 	}
@@ -144,12 +175,13 @@ func (c *call) body(limit int64) ([]byte, error) {
 	if err != nil {
 		return nil, web.Unreadable(err)
 	}
+	c.raw = raw
 	return raw, nil
 }
 
 // decode reads a JSON object. No body is the empty object; an unknown field is an error, as it is a typo.
 func decode[T any](c *call) (body T, err error) {
-	raw, err := c.body(web.MaxBody)
+	raw, err := c.body()
 	if raw = bytes.TrimSpace(raw); err != nil || len(raw) == 0 {
 		return body, err
 	}

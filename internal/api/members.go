@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/caddy-invite/caddy-invite/internal/export"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
@@ -45,4 +46,8 @@ func (s *Server) updateMember(c *call) error {
 
 func (s *Server) removeMember(c *call) error {
 	return c.done(s.orgs.RemoveMember(c.Context(), c.actor, c.org(), c.id()))
+}
+
+func (s *Server) exportMembers(c *call) error {
+	return export.Members(c.w, c.Request, s.orgs, c.actor, c.org())
 }

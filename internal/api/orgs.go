@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/export"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
@@ -92,4 +93,8 @@ func (s *Server) listEvents(c *call) error {
 	return list(c, presentEvent, func(p store.Paging) (store.Page[audit.Event], error) {
 		return s.orgs.Events(c.Context(), c.actor, c.org(), c.eventFilter(), p)
 	})
+}
+
+func (s *Server) exportEvents(c *call) error {
+	return export.Events(c.w, c.Request, s.orgs, c.actor, c.org())
 }

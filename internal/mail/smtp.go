@@ -203,6 +203,8 @@ func refusedAt(err error, steps ...gomail.SendErrReason) *gomail.SendError {
 	return nil
 }
 
+var smtpReply = regexp.MustCompile(`: [45]\d\d `)
+
 // quotable finds what a spam filter's reply might quote from a mail and nobody else may see.
 var quotable = regexp.MustCompile(`token=[\w.-]+|eyJ[\w.-]{16,}|\b\d{6}\b`)
 
@@ -211,6 +213,9 @@ func classify(err error, m Message) error {
 		return nil
 	}
 	reason, _, _ := strings.Cut(err.Error(), ", affected ")
+	if reply := smtpReply.FindStringIndex(reason); reply != nil {
+		reason = "the mail server answered" + reason[reply[0]+1:]
+	}
 	reason = quotable.ReplaceAllStringFunc(text.Line(reason), func(found string) string {
 		if strings.Contains(m.Text, found) {
 			return "[removed]"

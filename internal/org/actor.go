@@ -25,9 +25,11 @@ var (
 type Actor struct {
 	Operator bool   `json:"operator,omitempty"`
 	Email    string `json:"email,omitempty"`
-	ID       string `json:"id,omitempty"` // of the account
+	ID       string `json:"id,omitempty"`  // of the account
+	Key      string `json:"key,omitempty"` // an API key's id
 
-	proof account.Proof
+	proof  account.Proof
+	keyOrg string
 }
 
 // TheOperator holds the operator token, or wrote the configuration.
@@ -43,6 +45,8 @@ func (a Actor) String() string {
 		return Operator
 	case a.Email != "":
 		return a.Email
+	case a.Key != "":
+		return "key:" + a.Key
 	}
 	return audit.Erased
 }
@@ -64,6 +68,8 @@ func roleOf(tx *store.Tx, a Actor) string {
 		if m := membership(tx, a.Email, a.ID); m != nil {
 			return m.Role
 		}
+	case a.Key != "" && tx.Has(keyRecord+a.Key):
+		return RoleAdmin
 	}
 	return ""
 }

@@ -79,6 +79,7 @@ func (s *Service) purgeSome(tx *store.Tx) (emails []string, done bool) {
 		emails = append(emails, inv.Email)
 	})
 	found += drain(tx, formerIndex, formerRecord, func(key string, _ *bool) { dropFormer(tx, key) })
+	found += drain(tx, keyIndex, keyRecord, func(id string, _ *Key) { tx.Delete(keyRecord + id) })
 	return emails, !more && found == 0
 }
 

@@ -86,6 +86,10 @@ func (s *Service) release(tx *store.Tx, a *account.Account, actor string) error 
 
 // forget takes an address out of some of an organisation's records, and reports whether more may remain.
 func (s *Service) forget(tx *store.Tx, email string) (more bool) {
+	for _, key := range keysMadeBy(tx, email) {
+		key.CreatedBy = Actor{}
+		store.Put(tx, keyRecord+key.ID, key)
+	}
 	ids := tx.Range(aboutIndex(email), store.Span{Limit: batch})
 	for i, inv := range store.GetAll[Invite](tx, inviteRecord, ids) {
 		switch {

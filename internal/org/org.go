@@ -148,10 +148,12 @@ func (s *Service) Get(ctx context.Context, actor Actor, id string) (o *Org, role
 	return o, role, err
 }
 
-// List returns all organisations to the operator, in the order of their ids.
+// List returns all organisations to the operator, in the order of their ids, and its own to a key.
 func (s *Service) List(ctx context.Context, actor Actor, paging store.Paging) (store.Page[Org], error) {
 	page := store.Page[Org]{Items: []*Org{}}
-	if err := actor.CheckOperator(); err != nil {
+	if !actor.Operator {
+		o, _, err := s.Get(ctx, actor, actor.keyOrg)
+		page.Items = append(page.Items, o)
 		return page, err
 	}
 	ids, err := store.Query(ctx, s.db, store.Directory, func(tx *store.Tx) (store.Page[string], error) {

@@ -75,7 +75,7 @@ func (s *Service) loosen(ctx context.Context, part store.Partition, emails []str
 		known, err := store.Query(ctx, s.db, part, func(tx *store.Tx) (bool, error) {
 			tx.Prefetch(orgRecord, memberRecord+email)
 			deleting = loadOrg(tx) == nil
-			return !deleting && (tx.Has(memberRecord+email) || !tx.Below(aboutIndex(email), 1) || audit.Mentions(tx, email)), nil
+			return !deleting && (tx.Has(memberRecord+email) || !tx.Below(aboutIndex(email), 1) || audit.Mentions(tx, email) || len(keysMadeBy(tx, email)) > 0), nil
 		})
 		if err == nil && !known {
 			err = s.changeTies(ctx, email, func(t ties, now time.Time) {

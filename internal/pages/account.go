@@ -17,6 +17,7 @@ type accountPage struct {
 type accountOrg struct {
 	*org.Standing
 	Current bool
+	Console string // where they can manage it, or empty
 }
 
 type device struct {
@@ -43,7 +44,7 @@ func (r *request) accountPage() error {
 		return err
 	}
 	for _, standing := range standings {
-		page.Orgs = append(page.Orgs, accountOrg{Standing: standing, Current: current != nil && current.Org.ID == standing.Org.ID})
+		page.Orgs = append(page.Orgs, accountOrg{Standing: standing, Console: r.consoleOf(standing), Current: current != nil && current.Org.ID == standing.Org.ID})
 	}
 	for _, session := range sessions {
 		page.Devices = append(page.Devices, device{Session: session, Label: deviceLabel(session.Agent)})

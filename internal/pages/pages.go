@@ -15,25 +15,29 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/brand"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
 // Config is what a Server needs.
 type Config struct {
-	Orgs     *org.Service
-	Accounts *account.Service
-	Keys     *token.Keys
-	Look     *Look
-	Log      *zap.Logger
-	Prefix   string
-	Lifetime time.Duration // of the sign-in cookie
+	Orgs       *org.Service
+	Accounts   *account.Service
+	DB         *store.DB
+	Keys       *token.Keys
+	Look       *Look
+	Log        *zap.Logger
+	Prefix     string
+	ConsoleURL string
+	Lifetime   time.Duration // of the sign-in cookie
 }
 
 // Site is what the pages need to know of the site that a request came to.
 type Site struct {
 	Org     string // the only organisation it admits, or empty
 	Welcome string
+	Console bool
 	Jar     web.Jar
 	Client  account.Client
 }
@@ -107,6 +111,7 @@ func New(cfg Config) *Server {
 	s := &Server{cfg: cfg, orgs: cfg.Orgs, accounts: cfg.Accounts, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection()}
 	s.add(open, nil)
 	s.add(personal, (*request).requireVisitor)
+	s.add(console, (*request).requireManager)
 	s.mux.Handle("/", s.handler(nil, func(*request) error { return errNoPage }))
 	return s
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"html/template"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 
@@ -52,7 +53,7 @@ func LoadLook(b *brand.Brand) (*Look, error) {
 		look.assets["logo"] = newAsset(b.Logo, b.LogoType)
 	}
 	shared := template.New("")
-	for _, name := range []string{"layout.html", "parts.html"} {
+	for _, name := range []string{"layout.html", "parts.html", "console-parts.html"} {
 		if _, err := shared.New(name).Parse(files[name]); err != nil {
 			return nil, err
 		}
@@ -99,6 +100,7 @@ type view[T any] struct {
 type frame struct {
 	Brand   *brand.Brand
 	Visitor *account.Visitor
+	Managed *managed
 	Content template.HTML
 
 	r     *request
@@ -132,7 +134,11 @@ func (f *frame) Notice() string {
 	if f.r.problem != nil {
 		return ""
 	}
-	return notices[f.r.form.Get("done")]
+	notice := notices[f.r.form.Get("done")]
+	if n, err := strconv.Atoi(f.r.form.Get("n")); err == nil && notice == "" {
+		return tally(f.r.form.Get("done"), n)
+	}
+	return notice
 }
 
 // Date writes a day.
@@ -142,37 +148,6 @@ func (*frame) Date(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
 func (*frame) Moment(t time.Time) template.HTML {
 	return template.HTML(t.UTC().Format(`<time datetime="2006-01-02T15:04:05Z">2 Jan 2006, 15:04 UTC</time>`)) // digits and months only
 }
-
-// field is one input with its label, hint and error.
-type field struct {
-	Name, Label, Type, Autocomplete, Value, Hint, Problem string
-
-	Optional, Focus, Locked bool
-}
-
-// Field describes an input, filled with what was entered unless that was a secret.
-func (f *frame) Field(name, label, kind, autocomplete string) field {
-	in := field{Name: name, Label: label, Type: kind, Autocomplete: autocomplete}
-	if kind != "password" && kind != "code" {
-		in.Value = f.Value(name)
-	}
-	if p := f.r.problem; p != nil && p.Field == name {
-		in.Problem, f.shown = p.Detail, true
-	}
-	return in
-}
-
-// With adds a hint.
-func (in field) With(hint string) field { in.Hint = hint; return in }
-
-// Maybe makes the input optional.
-func (in field) Maybe() field { in.Optional = true; return in }
-
-// Focused puts the cursor in the input.
-func (in field) Focused(focus bool) field { in.Focus = focus; return in }
-
-// Fixed shows a value that cannot be edited.
-func (in field) Fixed(value string) field { in.Value, in.Locked = value, true; return in }
 
 // suggest fills the form with a value, unless one was entered.
 func (r *request) suggest(name, value string) {
@@ -191,7 +166,7 @@ func render[T any](r *request, name string, page T) error {
 
 // renderStatus fills the content first, so that the layout knows whether the problem is still to show.
 func renderStatus[T any](r *request, status int, name string, page T) error {
-	v := view[T]{frame: &frame{Brand: r.cfg.Look.brand, Visitor: r.visitor, r: r}, Page: page}
+	v := view[T]{frame: &frame{Brand: r.cfg.Look.brand, Visitor: r.visitor, Managed: r.managed, r: r}, Page: page}
 	var content, whole bytes.Buffer
 	t := r.cfg.Look.templates[name]
 	if err := t.ExecuteTemplate(&content, "content", v); err != nil {
@@ -220,12 +195,4 @@ type message struct {
 type question struct {
 	Title, Text, Button, Back string
 	Hidden                    map[string][]string
-}
-
-var notices = map[string]string{
-	"name":       "Your name is saved.",
-	"password":   "Your password is saved, and your other devices are signed out.",
-	"left":       "You have left the organisation.",
-	"device":     "That device is signed out.",
-	"signed-out": "You are signed out.",
 }

@@ -24,6 +24,7 @@ type request struct {
 
 	form    url.Values       // the query, and the body over it
 	visitor *account.Visitor // nil until identify has found one
+	managed *managed         // nil outside the console
 	problem *fault.Error     // shown on the page that is rendered next
 }
 
@@ -34,7 +35,7 @@ func (s *Server) newRequest(w http.ResponseWriter, r *http.Request, site Site) *
 }
 
 func (r *request) readForm() error {
-	if web.Reads(r.http) {
+	if web.Reads(r.http) || r.takesUpload() {
 		return nil
 	}
 	r.http.Body = http.MaxBytesReader(r.w, r.http.Body, web.MaxBody)

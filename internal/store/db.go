@@ -111,22 +111,10 @@ func (db *DB) checkOnce(ctx context.Context) error {
 	return db.Check(ctx)
 }
 
-func (db *DB) run(ctx context.Context, part Partition, fn func(*Tx) error) (*Tx, error) {
-	tx := &Tx{ctx: ctx, db: db, now: db.now().UTC(), commit: Commit{Part: part}, values: map[string][]byte{}}
-	if tx.failure = db.checkOnce(ctx); tx.failure != nil {
-		return tx, tx.failure
-	}
-	err := fn(tx)
-	if tx.failure != nil {
-		return tx, fmt.Errorf("store: %w", tx.failure)
-	}
-	return tx, err
-}
-
-// View runs fn and discards what it writes. Separate reads may see different moments.
+// View runs fn and discards what it writes. Separate reads may see different moments, but a refusal
+// is one that Update could have given, so View also serves to try a change out.
 func (db *DB) View(ctx context.Context, part Partition, fn func(*Tx) error) error {
-	_, err := db.run(ctx, part, fn)
-	return err
+	return db.transact(ctx, part, fn, false)
 }
 
 // Update runs fn as a serialisable transaction, again and again while it conflicts with others, so
@@ -135,14 +123,23 @@ func (db *DB) Update(ctx context.Context, part Partition, fn func(*Tx) error) er
 	// A client that hangs up must not leave a commit in doubt.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), updateTimeout)
 	defer cancel()
+	return db.transact(ctx, part, fn, true)
+}
+
+func (db *DB) transact(ctx context.Context, part Partition, fn func(*Tx) error, write bool) error {
+	if err := db.checkOnce(ctx); err != nil {
+		return err
+	}
 	for attempt := 1; ; attempt++ {
-		tx, refusal := db.run(ctx, part, fn)
-		if tx.failure != nil {
-			return refusal
-		}
-		if refusal != nil {
-			// A refusal must rest on one moment too, so its reads are still checked.
+		tx := &Tx{ctx: ctx, db: db, now: db.now().UTC(), commit: Commit{Part: part}, values: map[string][]byte{}}
+		refusal := fn(tx)
+		switch {
+		case tx.failure != nil:
+			return fmt.Errorf("store: %w", tx.failure)
+		case refusal != nil: // it must rest on one moment too, so its reads are still checked
 			tx.commit, tx.after = Commit{Part: part, Unchanged: tx.commit.Unchanged, Bounds: tx.commit.Bounds}, nil
+		case !write:
+			return nil
 		}
 		var err error
 		if tx.commit.Writes() || tx.trips > 1 {

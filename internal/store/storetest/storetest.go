@@ -34,6 +34,7 @@ func Run(t *testing.T, open func(*testing.T) store.Backend) {
 		"an index is ordered and ranged":                (*suite).indexes,
 		"a refused transaction writes nothing":          (*suite).refusal,
 		"a commit whose condition fails writes nothing": (*suite).conditions,
+		"a refusal rests on one moment":                 (*suite).tornRefusal,
 		"racing increments are all kept":                (*suite).increments,
 		"racing transactions cannot skew":               (*suite).skewed,
 		"a bound holds under a race":                    (*suite).bounds,
@@ -153,6 +154,22 @@ func (s *suite) conditions() {
 		c.Part, c.Records = part, []store.Record{{Name: "a", Value: []byte("1")}}
 		kit.Equal(s, name, s.db.Commit(s.Context(), &c), store.ErrConflict)
 		kit.Equal(s, name+" wrote", s.has("a"), false)
+	}
+}
+
+func (s *suite) tornRefusal() {
+	for name, run := range map[string]func(context.Context, store.Partition, func(*store.Tx) error) error{"view": s.db.View, "update": s.db.Update} {
+		kit.Must(s, run(s.Context(), part, func(tx *store.Tx) error {
+			first := tx.Has(name + "1")
+			s.do(func(other *store.Tx) {
+				store.Put(other, name+"1", true)
+				store.Put(other, name+"2", true)
+			})
+			if first != tx.Has(name+"2") {
+				return errFull
+			}
+			return nil
+		}))
 	}
 }
 

@@ -1,0 +1,169 @@
+package invite
+
+import (
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/caddy-invite/caddy-invite/internal/api"
+	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/pages"
+	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
+	"github.com/caddy-invite/caddy-invite/internal/token"
+)
+
+// access says what each route answers to an owner and an admin in the console, or in the API to the
+// operator and the organisation's own key. Everyone else is refused, in the same way on every route.
+var access = map[string]struct {
+	body          string
+	highest, next int
+}{
+	"POST /orgs":                           {`{"id":"new"}`, 201, 403},
+	"GET /orgs":                            {``, 200, 200},
+	"GET /orgs/{org}":                      {``, 200, 200},
+	"PATCH /orgs/{org}":                    {`{"name":"New"}`, 200, 200},
+	"DELETE /orgs/{org}":                   {``, 204, 403},
+	"GET /orgs/{org}/events":               {``, 200, 200},
+	"GET /orgs/{org}/events.csv":           {``, 200, 200},
+	"POST /orgs/{org}/invites":             {`{"email":"x@acme.test","role":"owner"}`, 201, 403},
+	"GET /orgs/{org}/invites":              {``, 200, 200},
+	"GET /orgs/{org}/invites/{id}":         {``, 200, 200},
+	"PATCH /orgs/{org}/invites/{id}":       {`{"role":"admin"}`, 200, 200},
+	"POST /orgs/{org}/invites/{id}/resend": {``, 201, 201},
+	"POST /orgs/{org}/invites/{id}/revoke": {``, 200, 200},
+	"POST /orgs/{org}/imports":             {`x@acme.test`, 200, 200},
+	"GET /orgs/{org}/members":              {``, 200, 200},
+	"GET /orgs/{org}/members.csv":          {``, 200, 200},
+	"GET /orgs/{org}/members/{id}":         {``, 200, 200},
+	"PATCH /orgs/{org}/members/{id}":       {`{"role":"owner"}`, 200, 403},
+	"DELETE /orgs/{org}/members/{id}":      {``, 204, 204},
+	"POST /orgs/{org}/keys":                {`{"name":"k"}`, 201, 403},
+	"GET /orgs/{org}/keys":                 {``, 200, 200},
+	"DELETE /orgs/{org}/keys/{id}":         {``, 204, 204},
+	"GET /accounts/{id}":                   {``, 200, 403},
+	"PATCH /accounts/{id}":                 {`{"username":"target"}`, 200, 403},
+	"DELETE /accounts/{id}":                {``, 204, 403},
+	"GET /accounts/{id}/events":            {``, 200, 403},
+
+	"GET /admin":                            {``, 303, 303},
+	"GET /admin/{$}":                        {``, 303, 303},
+	"GET /admin/{org}":                      {``, 200, 200},
+	"POST /admin/{org}":                     {`email=x@acme.test&role=owner`, 303, 403},
+	"GET /admin/{org}/invites":              {``, 200, 200},
+	"POST /admin/{org}/invites":             {`resend={invites}`, 303, 303},
+	"GET /admin/{org}/invites/{id}":         {``, 200, 200},
+	"POST /admin/{org}/invites/{id}":        {`role=owner`, 303, 403},
+	"GET /admin/{org}/import":               {``, 200, 200},
+	"POST /admin/{org}/import":              {`list=x@acme.test`, 303, 303},
+	"GET /admin/{org}/import/{id}":          {``, 200, 404}, // the owner's upload
+	"POST /admin/{org}/import/{id}":         {``, 303, 404},
+	"GET /admin/{org}/members":              {``, 200, 200},
+	"GET /admin/{org}/members.csv":          {``, 200, 200},
+	"GET /admin/{org}/members/{id}":         {``, 200, 200},
+	"POST /admin/{org}/members/{id}":        {`role=owner`, 303, 403},
+	"GET /admin/{org}/members/{id}/remove":  {``, 200, 200},
+	"POST /admin/{org}/members/{id}/remove": {``, 303, 303},
+	"GET /admin/{org}/events":               {``, 200, 200},
+	"GET /admin/{org}/events.csv":           {``, 200, 200},
+	"GET /admin/{org}/settings":             {``, 200, 200},
+	"POST /admin/{org}/settings":            {`name=New`, 303, 303},
+	"GET /admin/{org}/keys":                 {``, 200, 200},
+	"POST /admin/{org}/keys":                {`name=k`, 200, 200},
+	"GET /admin/{org}/keys/{id}/revoke":     {``, 200, 200},
+	"POST /admin/{org}/keys/{id}/revoke":    {``, 303, 303},
+}
+
+type newKey struct{ ID, Key string }
+
+func (s *site) key(org string) newKey {
+	s.T.Helper()
+	return kit.JSON[newKey](s.API("POST /orgs/"+org+"/keys", `{"name":"a script"}`).Want(201))
+}
+
+// furnish makes an organisation with one of everything, and returns the ids by their path's segment.
+func (s *site) furnish(people map[string]*kit.Browser) map[string]string {
+	ctx, id := s.T.Context(), "o"+token.Random(8)
+	s.Org(id)
+	for _, role := range []string{"owner", "admin", "member"} {
+		s.Add(people[role], id, role+"@acme.test", role)
+	}
+	target, err := s.rt().accounts.Create(ctx, id+"@acme.test", "Target", nil)
+	kit.Must(s.T, err)
+	inv := s.Invite(id, target.Email, `"send_email":false`)
+	kit.Must(s.T, second(s.rt().orgs.Accept(ctx, target, org.Ref{Org: id, ID: inv.ID, Email: inv.Email})))
+	return map[string]string{
+		"org": id, "members": target.ID, "accounts": target.ID, "keys": s.key(id).ID,
+		"invites": s.Invite(id, "pending@acme.test", `"send_email":false`).ID,
+		"import":  filepath.Base(people["owner"].Post("/invite/admin/"+id+"/import", "list", "y@acme.test").URL.Path),
+	}
+}
+
+func TestEveryRouteAnswersOnlyThoseItShould(t *testing.T) {
+	s := embedded(t, setup{})
+	s.Org("other")
+	people := map[string]*kit.Browser{"stranger": s.Browser(), "other owner": s.Join("other", "o@other.test", "owner")}
+	for _, role := range []string{"owner", "admin", "member"} {
+		people[role] = s.Join("acme", role+"@acme.test", role)
+	}
+	otherKey, routes := s.key("other").Key, append(api.Routes(), pages.ConsoleRoutes()...)
+	kit.Equal(t, "rows in the table", len(access), len(routes))
+	for _, route := range routes {
+		row, listed := access[route]
+		if !listed {
+			t.Fatalf("%s is missing from the table", route)
+		}
+		var ids map[string]string
+		method, pattern, _ := strings.Cut(route, " ")
+		inConsole, inOrg := strings.HasPrefix(pattern, "/admin"), strings.Contains(pattern, "{org}")
+		try := func(who string, b *kit.Browser, bearer string, want int) {
+			path := regexp.MustCompile(`\w+/\{id\}`).ReplaceAllStringFunc(pattern, func(part string) string {
+				return strings.Replace(part, "{id}", ids[filepath.Dir(part)], 1)
+			})
+			fill := strings.NewReplacer("{org}", ids["org"], "{$}", "", "{invites}", ids["invites"]).Replace
+			if !inConsole {
+				path = api.Root + path
+			}
+			r := b.Staying().Do(method, "/invite"+fill(path), strings.NewReader(fill(row.body)),
+				"Content-Type", "application/x-www-form-urlencoded", "Authorization", "Bearer "+bearer)
+			if r.Status != want || (want == 303 && strings.Contains(r.Header.Get("Location"), "/login") != (b == people["stranger"])) {
+				t.Errorf("%s as %s: got %d %s, want %d", route, who, r.Status, r.Header.Get("Location"), want)
+			}
+			if bearer != kit.OperatorToken {
+				kit.Lacks(t, r.Body, "token=", "eyJ")
+			}
+		}
+		ids = s.furnish(people)
+		before := len(s.events(ids["org"], ""))
+		if inConsole {
+			signedOut := map[string]int{"GET": 303, "POST": 401}[method]
+			try("a stranger", people["stranger"], "", signedOut)
+			try("another organisation's key", people["stranger"], otherKey, signedOut)
+			try("a member", people["member"], "", 403)
+			try("another organisation's owner", people["other owner"], "", map[bool]int{true: 404, false: 303}[inOrg])
+		} else {
+			for who, b := range people { // the API takes no cookie
+				try(who, b, "", 401)
+			}
+			try("another organisation's key", people["stranger"], otherKey, map[bool]int{true: 404, false: row.next}[inOrg])
+		}
+		kit.Equal(t, "changes by those refused at "+route, len(s.events(ids["org"], "")), before)
+		if inConsole {
+			try("an admin", people["admin"], "", row.next)
+			ids = s.furnish(people)
+			try("an owner", people["owner"], "", row.highest)
+		} else {
+			try("its own key", people["stranger"], s.key(ids["org"]).Key, row.next)
+			ids = s.furnish(people)
+			try("the operator", people["stranger"], kit.OperatorToken, row.highest)
+		}
+	}
+}
+
+func TestASiteCanTurnTheConsoleOff(t *testing.T) {
+	s := embedded(t, setup{global: "console_url https://admin.example.test", directive: "console off"})
+	ada := s.Join("acme", "ada@acme.test", "owner")
+	ada.Open("/invite/admin").Want(404)
+	ada.Post("/invite/admin/acme", "email", "x@acme.test").Want(404)
+	ada.Open("/invite/account").Want(200, "https://admin.example.test/invite/admin/acme")
+}

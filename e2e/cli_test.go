@@ -1,0 +1,100 @@
+package e2e
+
+import (
+	"encoding/json"
+	"io"
+	"net"
+	"net/http"
+	"regexp"
+	"strings"
+	"testing"
+
+	standard "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/caddy-invite/caddy-invite/internal/api"
+	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
+)
+
+func TestOperatorNeedsNoBrowser(t *testing.T) {
+	t.Parallel()
+	c := kit.StartCaddy(t, kit.Options{})
+	invite := func(exit int, line string, parts ...string) string {
+		t.Helper()
+		r := c.Run(append([]string{"invite"}, strings.Fields(line)...)...)
+		kit.Equal(t, "exit code of "+line+": "+r.Err, r.Exit, exit)
+		kit.Contains(t, r.Out+r.Err, parts...)
+		return r.Out
+	}
+	invite(0, "orgs create acme --name Acme --allow-domains acme.test --seats 9", "acme.test")
+	invite(0, "orgs set acme --seats 0 --json", `"seats": null`, `"name": "Acme"`)
+	invite(0, "orgs", "NAME", "Acme")
+	printed := strings.Fields(invite(0, "send acme ada@acme.test --role owner --no-mail --expires-in 2d"))
+	c.Register(printed[len(printed)-1], "Ada")
+	kit.Lacks(t, invite(0, "send acme bob@acme.test", "pending"), "token=")
+	invite(1, "send acme bob@acme.test", "invite_already_pending")
+	invite(0, "resend acme Bob@acme.test", "pending")
+	invite(3, "resend acme bob@acme.test", "resend_too_soon")
+	invite(0, "revoke acme bob@acme.test", "revoked")
+	var listed []api.Invite
+	kit.Must(t, json.Unmarshal([]byte(invite(0, "list acme --status superseded --json")), &listed))
+	kit.Equal(t, "superseded", len(listed), 1)
+
+	const rosters = "../internal/roster/testdata/"
+	invite(0, "import acme "+rosters+"excel-unicode.txt --dry-run", "Zoë Müller", "3 to invite")
+	invite(4, "import acme "+rosters+"with-mistakes.csv", "1 invited", "invalid_role")
+	invite(0, "import acme "+rosters+"clean.csv --json", "2 invited, 1 already covered", `"line": 4`)
+	c.Register(c.Mail.Next("rene@acme.test", "Acme").Link(), "René")
+	invite(0, "members acme rene@acme.test --role admin", "admin")
+	invite(0, "members acme --csv", "rene@acme.test,René,admin")
+	invite(0, "members acme rene@acme.test --remove")
+	kit.Lacks(t, invite(0, "members acme", "ada@acme.test"), "rene")
+
+	invite(2, "send acme", "<address>")
+	invite(2, "list acme --nonsense")
+	invite(2, "nonsense")
+	invite(2, "orgs delete acme", "--yes")
+	invite(1, "orgs --url "+c.URL+"/wrong", "unauthorized")
+	invite(3, "orgs --url http://"+kit.Loopback(kit.FreePort(t)))
+	invite(0, "orgs delete acme --yes")
+	kit.Equal(t, "a new secret each time", len(invite(0, "secret")) == 65 && invite(0, "secret") != invite(0, "secret"), true)
+}
+
+func TestWebhooksOutliveADeadReceiverAndAKill(t *testing.T) {
+	t.Parallel()
+	for name, redis := range map[string]func(*testing.T) string{
+		"embedded": func(*testing.T) string { return "" },
+		"redis":    func(t *testing.T) string { return kit.StartRedis(t).URL() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			address := kit.Loopback(kit.FreePort(t))
+			c := kit.NewCaddy(t, kit.Options{Redis: redis(t), Top: "debug", Global: "webhook http://" + address + " {\nsecret {env.HOOK}\nevents member.added\n}"})
+			secret := strings.TrimSpace(c.MustRun("invite", "secret", "--webhook"))
+			verifier, err := standard.NewWebhook(secret)
+			kit.Must(t, err)
+			c.Process.Env = append(c.Process.Env, "HOOK="+secret)
+			c.Start()
+			c.Org("acme")
+			c.Join("acme", "ada@acme.test", "member")
+			kit.Eventually(t, "a delivery fails", func() bool { return strings.Contains(c.Stderr.String(), "delivery failed") })
+			kit.Eventually(t, "the event is on Caddy's bus", func() bool {
+				return regexp.MustCompile(`"logger":"events".*"name":"member.added".*"email":"ada@acme.test"`).MatchString(c.Stderr.String())
+			})
+			c.Kill()
+
+			var verified kit.Output
+			listener, err := net.Listen("tcp", address)
+			kit.Must(t, err)
+			defer func() { _ = listener.Close() }()
+			go func() {
+				_ = http.Serve(listener, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+					if body, _ := io.ReadAll(r.Body); verifier.Verify(body, r.Header) == nil {
+						_, _ = verified.Write(body)
+					}
+				}))
+			}()
+			c.Start()
+			kit.Eventually(t, "the webhook arrives", func() bool { return strings.Contains(verified.String(), "ada@acme.test") })
+		})
+	}
+}

@@ -1,0 +1,70 @@
+package e2e
+
+import (
+	"path/filepath"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+
+	"github.com/caddy-invite/caddy-invite/internal/api"
+	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
+)
+
+// choose picks an option of a select, by typing its name.
+func (b *tab) choose(name, option string) *tab {
+	b.t.Helper()
+	run(b, chromedp.SendKeys(chromedp.CSS("select[name="+name+"]"), option))
+	kit.Equal(b.t, name, eval[string](b, `document.querySelector("select[name=%s]").value`, name), option)
+	return b
+}
+
+func TestAdminRunsAnOrganisationFromTheConsole(t *testing.T) {
+	t.Parallel()
+	c := start(t, kit.Options{})
+	c.Mail.OnMail(func(m kit.Mail) error {
+		if m.To == "gone@acme.test" {
+			return kit.Refusal(550, "no such mailbox")
+		}
+		return nil
+	})
+	b := newTab(t).register(c.Invite("acme", "ada@acme.test", `"role":"admin"`).AcceptURL, "Ada Lovelace")
+	b.open(c.URL+"/invite/admin").fill("email", "not an address").press("Invite").sees("is not an e-mail address")
+	b.fill("email", "Bob Byte <bob@acme.test>", "message", "Welcome!").press("Invite").sees("1 invitation sent", "Bob Byte")
+	bob := c.Register(c.Mail.Next("bob@acme.test", "Ada Lovelace invited you").Link(), "Bob Byte")
+
+	b.press("Overview").fill("email", "gone@acme.test, bob@acme.test; oops@").press("Invite")
+	b.sees("nothing has been sent", "1 to invite", "1 already covered", "1 with a problem").inspect("admin-preview").press("Send 1 invitation").sees("1 invited")
+	c.Mail.Next("ada@acme.test", "was not delivered")
+
+	b.press("Import").inspect("admin-import")
+	run(b, chromedp.SetUploadFiles(chromedp.CSS("[name=file]"), []string{filepath.Join(kit.Root(), "internal/roster/testdata/excel-semicolon-1252.csv")}))
+	b.press("Preview").sees("Zoë Müller", "Windows-1252")
+	kit.Equal(t, "invited by a preview", len(kit.All[api.Invite](c.Site, "/orgs/acme/invites?q=zoe")), 0)
+	b.press("Send 3 invitations").inspect("admin-result").press("See the invitations").sees("failed").inspect("admin-invites")
+
+	first := c.Mail.Next("zoe@acme.test", "Acme").Link()
+	b.press("Resend to zoe@acme.test").sees("1 invitation resent")
+	kit.Equal(t, "a new link", c.Mail.Next("zoe@acme.test", "Acme").Link() != first, true)
+	b.press("gone@acme.test").sees("no such mailbox").inspect("admin-invite").choose("role", "admin").press("Change role").sees("role is changed")
+	run(b, chromedp.SendKeys(b.control("Select all"), "\r"))
+	b.press("Resend selected").sees("3 invitations resent. 1 could not be", "a moment ago")
+	run(b, chromedp.SendKeys(b.control("Select all"), "\r"))
+	b.press("Revoke selected").sees("Revoke 4 invitations?").press("Revoke").sees("4 invitations revoked")
+
+	b.press("Members").inspect("admin-members").fill("q", "byte").press("Search").press("Change bob@acme.test").inspect("admin-member").choose("role", "admin").press("Save")
+	kit.Equal(t, "promoted", bob.Who(), "bob@acme.test acme admin")
+	b.press("Remove bob@acme.test").sees("Remove Bob Byte?")
+	bob.Fetch("/").Want(200)
+	b.press("Remove").sees("member is removed")
+	bob.Fetch("/").Want(403)
+
+	b.press("Settings").sees("Only an owner").fill("allow_domains", "@Acme.test").press("Save settings").sees("saved").inspect("admin-settings")
+	c.API("GET /orgs/acme", "").Want(200, `"allow_domains":["acme.test"]`)
+	b.press("API keys").sees("No keys yet").fill("name", "HR system").press("Create key").inspect("secret")
+	script := c.As(eval[string](b, `document.getElementById("secret").innerText`))
+	script.Call("GET /orgs/acme", "").Want(200)
+	b.press("Done").inspect("admin-keys").press("Revoke HR system").press("Revoke")
+	script.Call("GET /orgs/acme", "").Want(401)
+	b.press("Audit log").choose("type", "member.updated").press("Search").sees("member → admin").press("Audit log").inspect("admin-events")
+	b.press("Overview").sees("10 sent", "2 accepted").inspect("admin-overview")
+}

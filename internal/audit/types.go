@@ -1,0 +1,21 @@
+package audit
+
+import (
+	"slices"
+	"strings"
+)
+
+// OrgTypes lists the types of event in an organisation's log.
+var OrgTypes = strings.Fields(`
+	invite.created invite.resent invite.updated invite.accepted invite.declined invite.revoked invite.superseded invite.expired
+	invite.reminded invite.remailed invite.requested invite.bounced
+	member.added member.updated member.removed
+	key.created key.revoked
+	org.created org.updated org.deleted
+`)
+
+// Types adds those in an account's log. A test holds it to the code and the manual.
+var Types = slices.Concat(OrgTypes, strings.Fields(`
+	account.created account.updated account.disabled account.enabled account.erased
+	session.started session.ended password.changed
+`))

@@ -1,0 +1,73 @@
+package org
+
+import (
+	"slices"
+
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/roster"
+)
+
+// The results of a row that are not error codes.
+const (
+	Invited   = "invited"
+	Duplicate = "duplicate"
+)
+
+// Outcome is what became of a row, or would in a dry run.
+type Outcome struct {
+	roster.Row
+	Result string `json:"result"`
+	Detail string `json:"detail"`
+}
+
+// Failed reports whether a row needs somebody's attention: its person is neither in nor invited.
+func (o Outcome) Failed() bool {
+	return !slices.Contains([]string{Invited, Duplicate, string(fault.AlreadyMember), string(fault.AlreadyPending)}, o.Result)
+}
+
+func (o *Outcome) set(err error) {
+	o.Result, o.Detail = Invited, ""
+	if refusal := fault.As(err); refusal != nil {
+		o.Result, o.Detail = string(refusal.Code), refusal.Detail
+	}
+}
+
+// Tally counts the rows that are invited, that need no invitation, and that failed.
+func Tally(rows []Outcome) (invited, skipped, failed int) {
+	for _, row := range rows {
+		switch {
+		case row.Result == Invited:
+			invited++
+		case row.Failed():
+			failed++
+		default:
+			skipped++
+		}
+	}
+	return invited, skipped, failed
+}
+
+// FailedFirst returns the rows with those that need attention at the top.
+func FailedFirst(rows []Outcome) []Outcome {
+	failed := slices.DeleteFunc(slices.Clone(rows), func(o Outcome) bool { return !o.Failed() })
+	return append(failed, slices.DeleteFunc(slices.Clone(rows), Outcome.Failed)...)
+}
+
+// InvitedRows returns the rows of a preview that are to be sent.
+func InvitedRows(preview []Outcome) (rows []roster.Row) {
+	for _, o := range preview {
+		if o.Result == Invited {
+			rows = append(rows, o.Row)
+		}
+	}
+	return rows
+}
+
+// MergeOutcomes updates a preview with the outcomes of sending its invited rows, in their order.
+func MergeOutcomes(preview, sent []Outcome) {
+	for i := range preview {
+		if preview[i].Result == Invited && len(sent) > 0 {
+			preview[i].Result, preview[i].Detail, sent = sent[0].Result, sent[0].Detail, sent[1:]
+		}
+	}
+}

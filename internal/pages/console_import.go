@@ -1,0 +1,168 @@
+package pages
+
+import (
+	"context"
+	"io"
+	"mime/multipart"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/export"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/roster"
+	"github.com/caddy-invite/caddy-invite/internal/stash"
+	"github.com/caddy-invite/caddy-invite/internal/token"
+	"github.com/caddy-invite/caddy-invite/internal/web"
+)
+
+const (
+	keepImport  = time.Hour
+	previewRows = 100
+)
+
+// pendingImport is a list between its preview and its result. It keeps rows rather than the file.
+type pendingImport struct {
+	ID      string        `json:"id"`
+	Rows    []org.Outcome `json:"rows"`
+	Notes   []string      `json:"notes,omitempty"`
+	Message string        `json:"message,omitempty"`
+	Done    bool          `json:"done,omitempty"`
+}
+
+func (r *request) imports() stash.Stash[pendingImport] {
+	return stash.Stash[pendingImport]{DB: r.cfg.DB, Keys: r.cfg.Keys}
+}
+
+// importName gives each admin one place, so that uploads cannot pile up in the store.
+func (r *request) importName() string { return "import " + r.managed.ID + " " + r.visitor.ID }
+
+func (r *request) importPage() error {
+	r.suggest("role", r.managed.DefaultRole)
+	return render(r, "admin-import", struct{}{})
+}
+
+// takesUpload reports whether the body is for readUpload, which runs only for a manager.
+func (r *request) takesUpload() bool {
+	return strings.HasSuffix(r.http.Pattern, "/import") && strings.HasPrefix(r.http.Header.Get("Content-Type"), "multipart/form-data")
+}
+
+// readUpload returns the file, and puts the other fields in the form. Nothing goes to disk.
+func (r *request) readUpload() (file []byte, err error) {
+	if !r.takesUpload() {
+		return nil, nil
+	}
+	tooLarge := &http.MaxBytesError{Limit: roster.MaxBytes}
+	if r.http.ContentLength > roster.MaxBytes+web.MaxBody {
+		return nil, web.Unreadable(tooLarge)
+	}
+	r.http.Body = http.MaxBytesReader(r.w, r.http.Body, roster.MaxBytes+web.MaxBody)
+	parts, err := r.http.MultipartReader()
+	for err == nil {
+		var part *multipart.Part
+		if part, err = parts.NextPart(); err != nil {
+			break
+		}
+		var content []byte
+		if content, err = io.ReadAll(part); part.FormName() == "file" {
+			file = content
+		} else {
+			r.form.Set(part.FormName(), string(content))
+		}
+	}
+	if err != io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
+		return nil, web.Unreadable(err)
+	}
+	return file, nil
+}
+
+func (r *request) upload() error {
+	data, err := r.readUpload()
+	field, options := "file", roster.Options{Roles: r.orgs.Policy.Roles(), Charset: r.form.Get("charset")}
+	if pasted := r.form.Get("list"); strings.TrimSpace(pasted) != "" && len(data) > 0 {
+		err = fault.New(fault.InvalidRequest, "Choose a file or paste a list, not both.")
+	} else if strings.TrimSpace(pasted) != "" {
+		data, field, options.Charset = []byte(pasted), "list", ""
+	}
+	var list *roster.List
+	if err == nil {
+		list, err = roster.Read(data, options)
+	}
+	if refusal := fault.As(err); refusal != nil {
+		return r.retry(refusal.On(field), r.importPage)
+	}
+	return r.retry(r.beginImport(list), r.importPage)
+}
+
+func (r *request) beginImport(list *roster.List) error {
+	ctx, m := r.http.Context(), r.managed
+	pending := pendingImport{ID: token.Random(16), Notes: list.Notes, Message: r.form.Get("message")}
+	var err error
+	pending.Rows, err = r.orgs.Import(ctx, m.actor, m.ID, list.Rows, org.Import{Role: r.form.Get("role"), Message: pending.Message, DryRun: true})
+	if err == nil {
+		err = r.imports().Put(ctx, r.importName(), pending, keepImport)
+	}
+	if err != nil {
+		return err
+	}
+	return r.redirect(m.Path("/import/" + pending.ID))
+}
+
+func (r *request) loadImport() (*pendingImport, error) {
+	pending, err := r.imports().Get(r.http.Context(), r.importName())
+	if err == nil && (pending == nil || pending.ID != r.http.PathValue("id")) {
+		return nil, fault.New(fault.NotFound, "This import is no longer kept. Upload the list again; nobody is invited twice.")
+	}
+	return pending, err
+}
+
+type previewPage struct {
+	*pendingImport
+	Shown                    []org.Outcome
+	Invited, Skipped, Failed int
+	Next                     string
+}
+
+// previewPage shows the rows that need attention first.
+func (r *request) previewPage() error {
+	pending, err := r.loadImport()
+	if err != nil {
+		return err
+	}
+	page := previewPage{pendingImport: pending}
+	page.Invited, page.Skipped, page.Failed = org.Tally(pending.Rows)
+	rows := org.FailedFirst(pending.Rows)
+	if r.form.Has("csv") {
+		return export.Outcomes(r.w, r.managed.ID, rows)
+	}
+	start, _ := strconv.Atoi(r.form.Get("cursor"))
+	start = min(max(start, 0), len(rows))
+	if page.Shown = rows[start:]; len(page.Shown) > previewRows {
+		page.Shown, page.Next = page.Shown[:previewRows], strconv.Itoa(start+previewRows)
+	}
+	return render(r, "admin-preview", page)
+}
+
+// confirmImport invites exactly those whom the preview showed as invited.
+func (r *request) confirmImport() error {
+	// A browser that gives up waiting must not leave the list half done.
+	ctx, m := context.WithoutCancel(r.http.Context()), r.managed
+	pending, err := r.loadImport()
+	if err != nil {
+		return err
+	}
+	if !pending.Done {
+		outcomes, err := r.orgs.Import(ctx, m.actor, m.ID, org.InvitedRows(pending.Rows), org.Import{Message: pending.Message})
+		if err != nil {
+			return err
+		}
+		org.MergeOutcomes(pending.Rows, outcomes)
+		pending.Done = true
+		if err := r.imports().Put(ctx, r.importName(), *pending, keepImport); err != nil {
+			return err
+		}
+	}
+	return r.redirect(m.Path("/import/" + pending.ID))
+}

@@ -1,0 +1,53 @@
+package pages
+
+import (
+	"slices"
+)
+
+// field is one input with its label, hint and error.
+type field struct {
+	Name, Label, Type, Autocomplete, Value, Hint, Problem string
+
+	Optional, Focus, Locked bool
+	Choices                 []string
+}
+
+// Field describes an input, filled with what was entered unless that was a secret.
+func (f *frame) Field(name, label, kind, autocomplete string) field {
+	in := field{Name: name, Label: label, Type: kind, Autocomplete: autocomplete}
+	if kind != "password" && kind != "code" {
+		in.Value = f.Value(name)
+	}
+	if p := f.r.problem; p != nil && p.Field == name {
+		in.Problem, f.shown = p.Detail, true
+	}
+	return in
+}
+
+// With adds a hint.
+func (in field) With(hint string) field { in.Hint = hint; return in }
+
+// Maybe makes the input optional.
+func (in field) Maybe() field { in.Optional = true; return in }
+
+// Focused puts the cursor in the input.
+func (in field) Focused(focus bool) field { in.Focus = focus; return in }
+
+// Among makes the input a choice. A value that is no longer on offer stays, so that it is not changed unseen.
+func (in field) Among(choices []string) field {
+	if in.Choices = choices; in.Value != "" && !slices.Contains(choices, in.Value) {
+		in.Choices = append([]string{in.Value}, choices...)
+	}
+	return in
+}
+
+// Lock keeps the input from being edited, unless the reason is empty.
+func (in field) Lock(reason string) field {
+	if reason != "" {
+		in.Locked, in.Hint = true, reason
+	}
+	return in
+}
+
+// Fixed shows a value that cannot be edited.
+func (in field) Fixed(value string) field { in.Value, in.Locked = value, true; return in }
