@@ -3,6 +3,7 @@ package invite
 import (
 	"encoding/json"
 	"errors"
+	"net/http"
 
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
@@ -131,7 +132,16 @@ func (h *Handler) options(p *parser) options {
 		"role":        repeatable(func() error { return h.parseRole(p) }),
 		"public":      p.list(&h.Public),
 		"welcome_url": p.text(&h.WelcomeURL),
-		"console":     given(&h.Console, p.onOff),
+		"headers": once(func() error {
+			p.Args(&h.Headers.Preset)
+			return p.block("headers", h.Headers.options(p))
+		}),
+		"assertion":       p.text(&h.Assertion),
+		"app_cookies":     p.list(&h.AppCookies),
+		"logout_path":     p.list(&h.LogoutPaths),
+		"app_passwords":   p.flag(&h.AppPasswords),
+		"allow_preflight": p.flag(&h.AllowPreflight),
+		"console":         given(&h.Console, p.onOff),
 	}
 }
 
@@ -149,4 +159,22 @@ func (h *Handler) parseRole(p *parser) error {
 		h.Role = args[0]
 	}
 	return nil
+}
+
+func (c *HeadersConfig) options(p *parser) options {
+	return options{
+		"strip":           p.list(&c.Strip),
+		"group_separator": p.text(&c.GroupSeparator),
+		"role":            named(p, &c.Roles, func(_ string, theirs *string) error { return p.text(theirs).parse() }),
+		"set": repeatable(func() error {
+			var header Header
+			named := p.Args(&header.Name, &header.Field)
+			if p.Args(&header.Encoding); !named || p.NextArg() {
+				return errors.New("write `set <header> <field> [<encoding>]`")
+			}
+			p.mark("headers set " + http.CanonicalHeaderKey(header.Name))
+			c.Set = append(c.Set, header)
+			return nil
+		}),
+	}
 }

@@ -106,6 +106,15 @@ func (p *parser) durationOrOff(field *caddy.Duration) option {
 	})
 }
 
+func (p *parser) flag(field *bool) option {
+	return once(func() error {
+		if *field = true; p.NextArg() {
+			return errors.New("takes no value; leave the line out to turn it off")
+		}
+		return nil
+	})
+}
+
 func (p *parser) onOff(field *bool) option {
 	return single(p, field, func(s string) (bool, error) {
 		if s != "on" && s != "off" {

@@ -1,40 +1,88 @@
 package invite
 
 import (
+	"encoding/base64"
 	"net/http"
+	"net/url"
+	"slices"
+	"strings"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
 // gate decides on a request for the app.
 func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	credential := presented{kind: account.Cookie, value: rt.jar(r).Get(r, "")}
-	public := h.isPublic(r.URL)
+	credential, public := h.presented(rt, r), h.isPublic(r.URL)
 	var id *identity
 	var err error = errNoSignIn
-	// A public path names its visitor if it can, but does not wait for a store that is away.
-	if !public || rt.db.Changes.Trusted() {
+	if h.AllowPreflight && isPreflight(r) {
+		public = true
+	} else if !public || rt.db.Changes.Trusted() { // a public path names its visitor, but waits for no dead store
 		id, err = h.admit(rt, r, credential)
+	}
+	var assertion string
+	if id != nil && h.Assertion != "" {
+		assertion, err = h.assertion(rt, id)
 	}
 	if err != nil && !public {
 		h.refuse(rt, w, r, err)
 		return nil
 	}
+	p := &passage{ResponseWriterWrapper: caddyhttp.ResponseWriterWrapper{ResponseWriter: w}, rt: rt, site: h, credential: credential, id: id}
 	h.headers.strip(r)
-	dropCookies(r.Header, web.Ours)
-	if err != nil {
-		return next.ServeHTTP(w, r)
+	dropCookies(r.Header, func(pair string) bool { return web.Ours(pair) || (h.appCookies != nil && p.isStale(r.Header, pair)) })
+	if slices.ContainsFunc(r.Header["Authorization"], func(line string) bool { return appPassword(line) != "" }) {
+		delete(r.Header, "Authorization")
 	}
-	h.headers.put(r.Header, id.values)
-	repl := replacer(r)
-	repl.DeleteByPrefix(userPlaceholders) // an earlier handler's would come first
-	repl.Map(id.placeholders)
-	gated := &gatedWriter{ResponseWriterWrapper: caddyhttp.ResponseWriterWrapper{ResponseWriter: w}}
-	defer gated.finishHeader() // for a handler that wrote nothing, or left the answer to an error route
-	return next.ServeHTTP(gated, r)
+	if id != nil {
+		h.headers.put(r.Header, append(p.values[:0], id.values...))
+		if assertion != "" {
+			r.Header[assertionHeader] = []string{assertion}
+		}
+		repl := replacer(r)
+		repl.DeleteByPrefix(userPlaceholders) // an earlier handler's would come first
+		repl.Map(id.placeholders)
+	}
+	return p.serve(r, next)
+}
+
+// presented returns the credential that a request came with.
+func (h *Handler) presented(rt *runtime, r *http.Request) presented {
+	// An earlier invite handler has already taken it off the request.
+	if earlier, ok := caddyhttp.GetVar(r.Context(), passageVar).(*passage); ok && (h.AppPasswords || earlier.credential.kind != account.AppPasswordKind) {
+		return earlier.credential
+	}
+	if h.AppPasswords {
+		if password := appPassword(r.Header.Get("Authorization")); password != "" {
+			return presented{kind: account.AppPasswordKind, value: password}
+		}
+	}
+	return presented{kind: account.Cookie, value: rt.jar(r).Get(r, "")}
+}
+
+// appPassword returns the app password in an Authorization header, without its prefix, or "". Clients
+// put it after Bearer or `token`, or in Basic as the password or as the user.
+func appPassword(authorization string) string {
+	scheme, value, _ := strings.Cut(authorization, " ")
+	if value = strings.TrimSpace(value); strings.EqualFold(scheme, "Basic") {
+		decoded, _ := base64.StdEncoding.DecodeString(value)
+		user, password, _ := strings.Cut(string(decoded), ":")
+		if value = strings.TrimSpace(password); !account.IsAppPassword(value) {
+			value = user
+		}
+	}
+	if !account.IsAppPassword(value) {
+		return ""
+	}
+	return strings.TrimPrefix(value, account.AppPasswordPrefix)
+}
+
+func isPreflight(r *http.Request) bool {
+	return r.Method == http.MethodOptions && r.ContentLength == 0 && r.Header.Get("Origin") != "" && r.Header.Get("Access-Control-Request-Method") != ""
 }
 
 // admit returns the identity of someone who may make this request.
@@ -58,8 +106,13 @@ func (h *Handler) admit(rt *runtime, r *http.Request, credential presented) (*id
 }
 
 func (h *Handler) refuse(rt *runtime, w http.ResponseWriter, r *http.Request, err error) {
-	refusal := web.Refusal(rt.log, err)
-	if !web.WantsHTML(r) {
+	refusal, page := web.Refusal(rt.log, err), web.WantsHTML(r)
+	// A browser would answer the challenge with a password box of its own.
+	if h.AppPasswords && refusal.Code == fault.Unauthorized && (r.Header.Get("Authorization") != "" || !web.FromBrowser(r)) {
+		w.Header().Set("WWW-Authenticate", `Basic realm="Use an app password from `+rt.prefix+`/account", charset="UTF-8"`)
+		page = false
+	}
+	if !page {
 		web.WriteProblem(w, refusal)
 		return
 	}
@@ -70,4 +123,15 @@ func (h *Handler) refuse(rt *runtime, w http.ResponseWriter, r *http.Request, er
 		back = original.URL.RequestURI()
 	}
 	rt.pages.Refuse(w, r, h.site(rt, r), refusal, back)
+}
+
+// logout answers the app's own sign-out path as this module's.
+func (h *Handler) logout(rt *runtime, w http.ResponseWriter, r *http.Request) {
+	if web.Reads(r) {
+		web.Redirect(w, rt.prefix+"/logout")
+		return
+	}
+	ours := r.Clone(r.Context())
+	ours.Method, ours.URL, ours.Body = http.MethodPost, &url.URL{Path: rt.prefix + "/logout"}, http.NoBody
+	rt.pages.Serve(w, ours, h.site(rt, r))
 }

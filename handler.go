@@ -39,14 +39,35 @@ type Handler struct {
 	// Where people go after accepting an invitation. `{org}` is the organisation's id. Default: `/`.
 	WelcomeURL string `json:"welcome_url,omitempty"`
 
+	// The headers that the app gets. Default: the `Remote-` ones.
+	Headers HeadersConfig `json:"headers,omitzero"`
+
+	// Also sends a signed JWT in `Remote-Assertion`, with this audience. `{org}` is the organisation's id.
+	Assertion string `json:"assertion,omitempty"`
+
+	// The app's own login cookies. It gets one back only from the sign-in and organisation that it was
+	// set for. `*` stands for any characters.
+	AppCookies []string `json:"app_cookies,omitempty"`
+
+	// The app's sign-out paths, which then sign out of this module.
+	LogoutPaths []string `json:"logout_path,omitempty"`
+
+	// Takes app passwords, by Basic or Bearer, and challenges clients that are not browsers.
+	AppPasswords bool `json:"app_passwords,omitempty"`
+
+	// Lets CORS preflights through, which browsers send without cookies.
+	AllowPreflight bool `json:"allow_preflight,omitempty"`
+
 	// Whether this site has the console. Scripts of an app on the same host can use it as the visitor,
 	// so turn it off for an app that is not trusted with that. Default: true.
 	Console *bool `json:"console,omitempty"`
 
-	app     *App
-	public  pathPatterns
-	guarded []guardedPaths
-	headers *headerSet
+	app        *App
+	public     globs
+	guarded    []guardedPaths
+	headers    *headerSet
+	appCookies globs
+	logouts    globs
 }
 
 // PathRole admits only a role, or a higher one, to some paths.
@@ -68,8 +89,12 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	} else if err != nil {
 		return err
 	}
-	h.app = app.(*App)
-	return h.compile(h.app.settings.policy)
+	return h.attach(app.(*App))
+}
+
+func (h *Handler) attach(app *App) error {
+	h.app, app.appPasswords = app, app.appPasswords || h.AppPasswords
+	return h.compile(app.settings.policy)
 }
 
 func (h *Handler) compile(roles policy) error {
@@ -96,7 +121,13 @@ func (h *Handler) compile(roles policy) error {
 	welcome := cmp.Or(h.WelcomeURL, "/")
 	absolute := strings.HasPrefix(welcome, "https://") || strings.HasPrefix(welcome, "http://")
 	c.require("welcome_url", absolute || web.LocalPath(welcome) != "", "write a path such as /welcome, or a whole URL")
-	h.headers = h.compileHeaders(c, roles)
+	h.logouts, err = newPathPatterns(h.LogoutPaths)
+	c.check("logout_path", err)
+	for _, name := range h.AppCookies {
+		h.appCookies = append(h.appCookies, strings.Split(looseCookieName.Replace(name), "*"))
+	}
+	c.require("assertion", !strings.Contains(strings.ReplaceAll(h.Assertion, "{org}", ""), "{"), "the only placeholder is {org}, so that no client can choose the audience")
+	h.headers = h.Headers.compile(c, roles)
 	return c.err
 }
 
@@ -109,6 +140,10 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 	}
 	rest, ours := strings.CutPrefix(r.URL.Path, rt.prefix)
 	if !ours || (rest != "" && rest[0] != '/') {
+		if h.logouts.match(r.URL.Path) {
+			h.logout(rt, w, r)
+			return nil
+		}
 		return h.gate(rt, w, r, next)
 	}
 	if carriesSecret(r) {
@@ -161,11 +196,12 @@ func (rt *runtime) jar(r *http.Request) web.Jar {
 
 func (h *Handler) site(rt *runtime, r *http.Request) pages.Site {
 	return pages.Site{
-		Org:     h.wantedOrg(r),
-		Welcome: replacer(r).ReplaceKnown(cmp.Or(h.WelcomeURL, "/"), ""),
-		Console: h.Console == nil || *h.Console,
-		Jar:     rt.jar(r),
-		Client:  account.Client{IP: clientIP(r), Agent: r.UserAgent()},
+		Org:          h.wantedOrg(r),
+		Welcome:      replacer(r).ReplaceKnown(cmp.Or(h.WelcomeURL, "/"), ""),
+		Console:      h.Console == nil || *h.Console,
+		AppPasswords: h.app.appPasswords,
+		Jar:          rt.jar(r),
+		Client:       account.Client{IP: clientIP(r), Agent: r.UserAgent()},
 	}
 }
 

@@ -108,8 +108,7 @@ func (s *site) load(config setup) {
 	parseBlock(t, config.directive, h.options)
 	log := zap.New(zapcore.NewCore(zapcore.NewJSONEncoder(zap.NewProductionEncoderConfig()), zapcore.AddSync(&s.log), zap.DebugLevel))
 	kit.Must(t, app.provision(log, func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) }))
-	h.app = app
-	kit.Must(t, h.compile(app.settings.policy))
+	kit.Must(t, h.attach(app))
 	kit.Must(t, app.Start())
 	s.handler.Store(h)
 	if s.app != nil {

@@ -1,6 +1,7 @@
 package invite
 
 import (
+	"cmp"
 	"io"
 	"net/http"
 	"slices"
@@ -35,42 +36,20 @@ func field(id *org.Identity, name string) (value string, ok bool) {
 
 // headerSet is what one site takes off a request and puts on it.
 type headerSet struct {
-	sent    []Header
-	managed []string // the sent names, the default ones, and any other that a client must not supply
-}
-
-// Header sends one part of the identity to the app.
-type Header struct {
-	// The header's name.
-	Name string `json:"name"`
-
-	// `id`, `email`, `name`, `uid`, `handle`, `org`, `role` or `groups`, as in the placeholders.
-	Field string `json:"field"`
-}
-
-var defaultHeaders = []Header{
-	{Name: "Remote-User", Field: "id"},
-	{Name: "Remote-Email", Field: "email"},
-	{Name: "Remote-Name", Field: "name"},
-	{Name: "Remote-Id", Field: "uid"},
-	{Name: "Remote-Org", Field: "org"},
-	{Name: "Remote-Role", Field: "role"},
-	{Name: "Remote-Groups", Field: "groups"},
-}
-
-func (h *Handler) compileHeaders(*checker, policy) *headerSet {
-	set := &headerSet{sent: defaultHeaders}
-	for _, header := range defaultHeaders {
-		set.managed = append(set.managed, header.Name)
-	}
-	return set
+	sent      []Header
+	managed   []string // the sent names, the default ones, and any other that a client must not supply
+	separator string
+	roles     map[string]string
 }
 
 // values returns the value of each sent header.
 func (set *headerSet) values(id org.Identity) []string {
+	id.Role = cmp.Or(set.roles[id.Role], set.roles["*"], id.Role)
+	id.Groups = []string{strings.Join(id.Groups, set.separator)}
 	values := make([]string, len(set.sent))
 	for i, header := range set.sent {
-		values[i], _ = field(&id, header.Field)
+		value, _ := field(&id, header.Field)
+		values[i] = encodings[header.Encoding](value)
 	}
 	return values
 }
@@ -148,9 +127,8 @@ func (set *headerSet) listed(line string) bool {
 	return false
 }
 
-// put copies the values, because later handlers may edit a header in place.
+// put takes a copy of the values, because later handlers may edit a header in place.
 func (set *headerSet) put(h http.Header, values []string) {
-	values = slices.Clone(values)
 	for i, header := range set.sent {
 		h[header.Name] = values[i : i+1 : i+1]
 	}

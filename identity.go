@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"math/rand/v2"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -39,13 +40,14 @@ type presented struct {
 	value string
 }
 
-// identity is all that the gate needs about one credential on one site, ready to use. It is never changed.
+// identity is all that the gate needs about one credential on one site, ready to use.
 type identity struct {
 	org.Identity
 	credential   account.Credential
 	denial       error // why the site is closed to them, or nil
 	values       []string
 	placeholders caddy.ReplacerFunc
+	assertion    atomic.Pointer[signedAssertion] // the only field that changes
 
 	mark   store.Mark
 	topics [2]store.Topic // the person's and the organisation's

@@ -87,6 +87,8 @@ type App struct {
 	log      *zap.Logger
 	now      func() time.Time
 
+	appPasswords bool // some handler takes them; set while they are provisioned
+
 	running atomic.Pointer[runtime]
 	settled chan struct{} // closed once Start has finished, or never will
 	settle  sync.Once

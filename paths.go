@@ -8,11 +8,11 @@ import (
 	"strings"
 )
 
-// pathPatterns holds each pattern split at its stars.
-type pathPatterns [][]string
+// globs holds patterns, each split at its stars.
+type globs [][]string
 
-func newPathPatterns(patterns []string) (pathPatterns, error) {
-	var split pathPatterns
+func newPathPatterns(patterns []string) (globs, error) {
+	var split globs
 	for _, pattern := range patterns {
 		if (!strings.HasPrefix(pattern, "/") && !strings.HasPrefix(pattern, "*")) || strings.ContainsAny(pattern, "?{") {
 			return nil, errors.New("a path starts with / or *, as in /static/* or *.css, and has no query or placeholder")
@@ -22,7 +22,7 @@ func newPathPatterns(patterns []string) (pathPatterns, error) {
 	return split, nil
 }
 
-func (patterns pathPatterns) match(p string) bool {
+func (patterns globs) match(p string) bool {
 	return slices.ContainsFunc(patterns, func(pieces []string) bool {
 		rest, ok := strings.CutPrefix(p, pieces[0])
 		if !ok || len(pieces) == 1 {
@@ -63,7 +63,7 @@ func (h *Handler) isPublic(u *url.URL) bool {
 // guardedPaths is paths that need a role.
 type guardedPaths struct {
 	role     string
-	patterns pathPatterns
+	patterns globs
 }
 
 func newGuardedPaths(role string, paths []string) (guardedPaths, error) {

@@ -41,6 +41,7 @@ type runtime struct {
 	api        *api.Server
 	hooks      *webhook.Sender
 	identities *identities
+	streams    *streams
 
 	stop    context.CancelFunc
 	work    sync.WaitGroup
@@ -97,7 +98,7 @@ func (rt *runtime) wire() *outbox.Outbox {
 		Prefix: rt.prefix, ConsoleURL: rt.consoleURL, Lifetime: rt.sessionLifetime,
 	})
 	rt.api = api.New(api.Config{Orgs: rt.orgs, Accounts: rt.accounts, DB: db, Keys: rt.keys, Log: rt.log, Prefix: rt.prefix, OperatorToken: rt.operatorToken})
-	rt.identities = newIdentities(rt)
+	rt.identities, rt.streams = newIdentities(rt), &streams{rt: rt}
 	return box
 }
 

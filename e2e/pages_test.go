@@ -9,7 +9,7 @@ import (
 
 func TestInviteesPagesAreAccessible(t *testing.T) {
 	t.Parallel()
-	c := start(t, kit.Options{Directive: "role admin /admin/*"})
+	c := start(t, kit.Options{Directive: "role admin /admin/*\napp_passwords"})
 	c.Org("beta", `"auto_join_domains":["beta.test"]`)
 	old := c.Invite("acme", "zoe@acme.test", `"name":"Zoë Müller"`, `"message":"Welcome aboard!\nSee you on Monday."`)
 	link := kit.JSON[api.Invite](c.API("POST /orgs/acme/invites/"+old.ID+"/resend", "")).AcceptURL
@@ -24,6 +24,7 @@ func TestInviteesPagesAreAccessible(t *testing.T) {
 	b.open(c.Invite("acme", "other@acme.test").AcceptURL).inspect("switch")
 	c.Invite("beta", "zoe@acme.test")
 	b.open(c.URL + "/invite/account").inspect("account").press("Change password").inspect("password")
+	b.open(c.URL+"/invite/account").press("Manage app passwords").fill("label", "Calendar").press("Create app password").press("Done").inspect("app-passwords")
 	b.open(c.URL + "/invite/account").press("Delete my account").inspect("confirm")
 	b.open(c.URL + "/invite/logout").inspect("logout")
 }

@@ -42,8 +42,9 @@ type Account struct {
 	Username  string    `json:"username,omitempty"`
 	Password  string    `json:"password,omitempty"` // argon2id, in PHC form
 	Disabled  bool      `json:"disabled,omitempty"`
-	Epoch     int       `json:"epoch,omitempty"` // raising it ends every sign-in at once
-	Org       string    `json:"org,omitempty"`   // where a new sign-in starts
+	Epoch     int       `json:"epoch,omitempty"`    // raising it ends every sign-in at once
+	Org       string    `json:"org,omitempty"`      // where a new sign-in starts
+	Revision  int       `json:"revision,omitempty"` // raised to conflict with a change that lists other records
 	CreatedAt time.Time `json:"created_at"`
 }
 
@@ -157,6 +158,19 @@ func (s *Service) changeOwn(ctx context.Context, v *Visitor, fn func(*store.Tx, 
 	return err
 }
 
+// changeCredentials is changeOwn for what decides who can get in later.
+func (s *Service) changeCredentials(ctx context.Context, v *Visitor, fn func(*store.Tx, *Visitor) error) error {
+	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		if err := s.CheckCredentialChange(v); err != nil {
+			return err
+		}
+		return fn(tx, v)
+	})
+}
+
+// CheckCredentialChange refuses a sign-in that may not add or remove ways in.
+func (s *Service) CheckCredentialChange(v *Visitor) error { return s.CheckRecent(v) }
+
 // Rename sets the visitor's display name.
 func (s *Service) Rename(ctx context.Context, v *Visitor, name string) error {
 	name, err := text.RequiredName(name)
@@ -205,6 +219,7 @@ func (s *Service) Erase(ctx context.Context, a *Account, actor string) error {
 			moreSessions := dropSessions(tx, "")
 			if done = !moreEvents && !moreSessions; done {
 				tx.Delete(accountRecord)
+				dropAppPasswords(tx)
 				s.cfg.Audit.Record(tx, "account.erased", actor, audit.Data{AccountID: a.ID})
 				tx.Notify(tx.Partition())
 			}

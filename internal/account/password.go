@@ -59,7 +59,7 @@ func (s *Service) tryPassword(ctx context.Context, email, password string) (a *A
 	return a, nil
 }
 
-// SetPassword gives the visitor a new password, and ends every other sign-in.
+// SetPassword gives the visitor a new password, and ends every other sign-in and app password.
 func (s *Service) SetPassword(ctx context.Context, v *Visitor, password string) error {
 	if err := s.CheckRecent(v); err != nil {
 		return err
@@ -71,6 +71,7 @@ func (s *Service) SetPassword(ctx context.Context, v *Visitor, password string) 
 	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
 		v.Password = hash
 		s.endOtherSessions(tx, v)
+		dropAppPasswords(tx)
 		tx.Delete(loginCounter) // so that other people's guesses do not keep the new password out
 		s.save(tx, v.Account, "password.changed", v.Email, audit.Data{})
 		return nil

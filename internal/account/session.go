@@ -66,6 +66,8 @@ type Visitor struct {
 	*Account
 	Session    *Session
 	Credential Credential
+	// AppPassword is set if that is the credential. Session is then a stand-in that is not stored.
+	AppPassword *AppPassword
 }
 
 // issue returns a new credential, written "<key of the address>.<id>.<random>.<signature>".
@@ -130,12 +132,23 @@ func (s *Service) live(tx *store.Tx, session *Session, a *Account) bool {
 }
 
 func (s *Service) visitor(tx *store.Tx, c Credential) *Visitor {
-	tx.Prefetch(accountRecord, sessionRecord+c.ID)
+	record := sessionRecord + c.ID
+	if c.Kind == AppPasswordKind {
+		record = appPasswordRecord + c.ID
+	}
+	tx.Prefetch(accountRecord, record)
 	a := store.Get[Account](tx, accountRecord)
 	if a == nil || a.Disabled {
 		return nil
 	}
-	session := store.Get[Session](tx, sessionRecord+c.ID)
+	if c.Kind == AppPasswordKind {
+		p := store.Get[AppPassword](tx, record)
+		if p == nil || p.Hash != c.Hash {
+			return nil
+		}
+		return &Visitor{Account: a, Session: &Session{Org: p.Org, Proof: p.Proof}, Credential: c, AppPassword: p}
+	}
+	session := store.Get[Session](tx, record)
 	if !s.live(tx, session, a) || session.Hash != c.Hash {
 		return nil
 	}
@@ -155,6 +168,9 @@ func (s *Service) touchAt(session *Session) time.Time {
 // Touch notes that a sign-in is in use, and returns until when it may be relied on without asking
 // again. A write that fails costs only idle time, so it refuses nobody.
 func (s *Service) Touch(ctx context.Context, v *Visitor) time.Time {
+	if v.Credential.Kind != Cookie {
+		return s.db.Now().Add(s.cfg.Lifetime)
+	}
 	next := s.touchAt(v.Session)
 	if now := s.db.Now(); !now.Before(next) {
 		next = now.Add(min(s.cfg.IdleLifetime/10, time.Minute))

@@ -17,5 +17,5 @@ var OrgTypes = strings.Fields(`
 // Types adds those in an account's log. A test holds it to the code and the manual.
 var Types = slices.Concat(OrgTypes, strings.Fields(`
 	account.created account.updated account.disabled account.enabled account.erased
-	session.started session.ended password.changed
+	session.started session.ended password.changed app_password.created app_password.removed
 `))

@@ -18,14 +18,8 @@ type Identity struct {
 func Identify(a *account.Account, standing *Standing) Identity {
 	id := Identity{User: a.User(), Email: a.Email, Name: a.Name, ID: a.ID, Handle: a.PlainName(), Groups: []string{}}
 	if standing != nil {
-		id.Org = standing.Org.ID
-		id = id.WithRole(standing.Member.Role)
+		id.Org, id.Role = standing.Org.ID, standing.Member.Role
+		id.Groups = []string{id.Org, id.Org + ":" + id.Role}
 	}
-	return id
-}
-
-// WithRole returns the identity with another name for its role.
-func (id Identity) WithRole(role string) Identity {
-	id.Role, id.Groups = role, []string{id.Org, id.Org + ":" + role}
 	return id
 }

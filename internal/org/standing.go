@@ -15,6 +15,11 @@ type Standing struct {
 	Member *Member
 }
 
+// Issued reports whether an app password was made for this very membership.
+func (s *Standing) Issued(p *account.AppPassword) bool {
+	return p.Org == s.Org.ID && p.JoinedAt.Equal(s.Member.JoinedAt)
+}
+
 func loadStanding(tx *store.Tx, person *account.Account) *Standing {
 	tx.Prefetch(orgRecord, memberRecord+person.Email)
 	if o, m := loadOrg(tx), membership(tx, person.Email, person.ID); o != nil && m != nil {
@@ -35,6 +40,9 @@ func (s *Service) Standings(ctx context.Context, person *account.Account) ([]*St
 func (s *Service) Standing(ctx context.Context, v *account.Visitor, wanted string) (*Standing, error) {
 	if id := cmp.Or(wanted, v.Session.Org); id != "" {
 		standing, err := store.Query(ctx, s.db, partition(id), func(tx *store.Tx) (*Standing, error) { return loadStanding(tx, v.Account), nil })
+		if p := v.AppPassword; p != nil && (standing == nil || !standing.Issued(p)) {
+			return nil, err
+		}
 		if err != nil || standing != nil || wanted != "" {
 			return standing, err
 		}
@@ -53,4 +61,13 @@ func (s *Service) Switch(ctx context.Context, v *account.Visitor, id string) (*S
 		return nil, cmp.Or(err, error(errOrgNotFound))
 	}
 	return standing, s.cfg.Accounts.SetOrg(ctx, v, standing.Org.ID)
+}
+
+// CreateAppPassword makes an app password for one of the visitor's organisations, or their current one.
+func (s *Service) CreateAppPassword(ctx context.Context, v *account.Visitor, id, label string) (string, error) {
+	standing, err := s.Standing(ctx, v, id)
+	if err != nil || standing == nil {
+		return "", cmp.Or(err, error(errOrgNotFound))
+	}
+	return s.cfg.Accounts.CreateAppPassword(ctx, v, label, standing.Org.ID, standing.Member.JoinedAt)
 }

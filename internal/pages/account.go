@@ -9,9 +9,10 @@ import (
 )
 
 type accountPage struct {
-	Orgs    []accountOrg
-	Waiting []*org.Offer
-	Devices []device
+	Orgs         []accountOrg
+	Waiting      []*org.Offer
+	Devices      []device
+	AppPasswords bool
 }
 
 type accountOrg struct {
@@ -39,7 +40,7 @@ func (r *request) accountPage() error {
 	if err != nil {
 		return err
 	}
-	var page accountPage
+	page := accountPage{AppPasswords: r.site.AppPasswords}
 	if page.Waiting, err = r.orgs.Waiting(ctx, r.visitor.Email); err != nil {
 		return err
 	}

@@ -6,15 +6,16 @@ import (
 
 // notices confirm what a form did, on the page that it leads to.
 var notices = map[string]string{
-	"name":       "Your name is saved.",
-	"password":   "Your password is saved, and your other devices are signed out.",
-	"left":       "You have left the organisation.",
-	"device":     "That device is signed out.",
-	"role":       "The role is changed.",
-	"removed":    "The member is removed.",
-	"settings":   "The settings are saved.",
-	"key":        "The key is revoked.",
-	"signed-out": "You are signed out.",
+	"name":         "Your name is saved.",
+	"password":     "Your password is saved, and your other devices are signed out.",
+	"left":         "You have left the organisation.",
+	"device":       "That device is signed out.",
+	"app-password": "That app password no longer works.",
+	"role":         "The role is changed.",
+	"removed":      "The member is removed.",
+	"settings":     "The settings are saved.",
+	"key":          "The key is revoked.",
+	"signed-out":   "You are signed out.",
 }
 
 // tally says what was done to n invitations.

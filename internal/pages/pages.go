@@ -35,11 +35,12 @@ type Config struct {
 
 // Site is what the pages need to know of the site that a request came to.
 type Site struct {
-	Org     string // the only organisation it admits, or empty
-	Welcome string
-	Console bool
-	Jar     web.Jar
-	Client  account.Client
+	Org          string // the only organisation it admits, or empty
+	Welcome      string
+	Console      bool
+	AppPasswords bool // some site takes them
+	Jar          web.Jar
+	Client       account.Client
 }
 
 // Look is the parsed templates and the files that they refer to.
@@ -73,6 +74,7 @@ var open = []route{
 	{"GET /{$}", func(r *request) error { return r.goTo("/account") }},
 	{"GET /assets/{name}", (*request).asset},
 	{"GET /me", (*request).me},
+	{"GET /jwks.json", (*request).publicKeys},
 	{"GET /accept", (*request).accept},
 	{"GET /invalid", (*request).invalid},
 	{"GET /expired", (*request).expired},
@@ -102,6 +104,9 @@ var personal = []route{
 	{"POST /account/orgs/{org}/leave", (*request).leave},
 	{"POST /account/devices/{id}/end", (*request).endDevice},
 	{"POST /account/devices/end", (*request).endDevices},
+	{"GET /account/app-passwords", (*request).appPasswordsPage},
+	{"POST /account/app-passwords", (*request).createAppPassword},
+	{"POST /account/app-passwords/{id}/remove", (*request).removeAppPassword},
 	{"GET /account/delete", (*request).deletePage},
 	{"POST /account/delete", (*request).deleteAccount},
 }

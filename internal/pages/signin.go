@@ -2,15 +2,12 @@ package pages
 
 import (
 	"errors"
-	"net/http"
 	"strings"
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
-	"github.com/caddy-invite/caddy-invite/internal/org"
-	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
 // arrival is someone who has shown who they are, on their way to being signed in.
@@ -162,18 +159,4 @@ func (r *request) signedOut() error {
 		return r.redirect(r.next())
 	}
 	return r.goTo("/login", "done", "signed-out")
-}
-
-func (r *request) me() error {
-	var standing *org.Standing
-	err := r.requireVisitor()
-	if err == nil {
-		standing, err = r.orgs.Standing(r.http.Context(), r.visitor, r.site.Org)
-	}
-	if err != nil {
-		web.WriteProblem(r.w, web.Refusal(r.cfg.Log, err))
-		return nil
-	}
-	web.WriteJSON(r.w, http.StatusOK, org.Identify(r.visitor.Account, standing))
-	return nil
 }

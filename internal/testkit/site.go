@@ -1,10 +1,12 @@
 package testkit
 
 import (
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -166,4 +168,16 @@ func (b *Browser) Who() string {
 	}
 	h := r.InApp().Header
 	return h.Get("Remote-Email") + " " + h.Get("Remote-Org") + " " + h.Get("Remote-Role")
+}
+
+// NewAppPassword makes one on the account page.
+func (b *Browser) NewAppPassword() string {
+	b.t.Helper()
+	page := b.Submit(b.Open("/invite/account/app-passwords"), "label", "Calendar").Want(http.StatusOK)
+	return regexp.MustCompile(`cip_[\w.]+`).FindString(page.Body)
+}
+
+// Basic returns the value of an Authorization header.
+func Basic(user, password string) string {
+	return "Basic " + base64.StdEncoding.EncodeToString([]byte(user+":"+password))
 }

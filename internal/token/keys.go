@@ -15,6 +15,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/lestrrat-go/jwx/v2/jwk"
 	"golang.org/x/crypto/chacha20poly1305"
 )
 
@@ -28,6 +29,7 @@ type Keys struct {
 	secrets [][]byte
 	mu      sync.RWMutex
 	derived map[Purpose][][]byte
+	signers func() []jwk.Key
 }
 
 // NewSecret returns a fresh secret in the form that the configuration takes.
@@ -39,6 +41,7 @@ func NewKeys(secrets ...string) (*Keys, error) {
 		return nil, errors.New("no secret is set")
 	}
 	k := &Keys{derived: map[Purpose][][]byte{}}
+	k.signers = sync.OnceValue(k.deriveSigners)
 	for i, s := range secrets {
 		secret, err := hex.DecodeString(strings.TrimSpace(s))
 		if err != nil || len(secret) < minSecret {

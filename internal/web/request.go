@@ -22,3 +22,8 @@ func Bearer(r *http.Request) string {
 
 // Hostname returns the host that a request names, in lower case and without its port.
 func Hostname(r *http.Request) string { return strings.ToLower((&url.URL{Host: r.Host}).Hostname()) }
+
+// FromBrowser reports whether a request looks like a browser's, for a page or by a script.
+func FromBrowser(r *http.Request) bool {
+	return (WantsHTML(r) && (Reads(r) || r.Method == http.MethodPost)) || r.Header.Get("Sec-Fetch-Site") != ""
+}

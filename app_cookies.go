@@ -1,0 +1,69 @@
+package invite
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/caddy-invite/caddy-invite/internal/token"
+	"github.com/caddy-invite/caddy-invite/internal/web"
+)
+
+const (
+	// An app's login cookie gets a companion that says whom it was given to. The companion has the same
+	// attributes, so the two travel together, whatever path or domain the app chose. Trying to delete the
+	// app's cookie instead would fail silently wherever those were guessed wrong.
+	companionPrefix  = "caddy_invite_app_"
+	companionPurpose = token.Purpose("app-cookie")
+)
+
+// holder names the sign-in and organisation that an app's cookie belongs to; "" is nobody's.
+func (id *identity) holder() string {
+	if id == nil {
+		return ""
+	}
+	return id.ID + " " + id.credential.ID + " " + id.Org
+}
+
+func companionName(name string) string {
+	return fmt.Sprintf("%s%.6x", companionPrefix, sha256.Sum256([]byte(name)))
+}
+
+// isLoginCookie also matches the names that PHP would take for a listed one.
+func (h *Handler) isLoginCookie(name string) bool {
+	return h.appCookies.match(looseCookieName.Replace(name))
+}
+
+var looseCookieName = strings.NewReplacer(".", "_", " ", "_", "[", "_")
+
+func splitPair(pair string) (name, value string) {
+	name, value, _ = strings.Cut(pair, "=")
+	return strings.TrimSpace(name), strings.TrimSpace(value)
+}
+
+// isStale reports whether a cookie is a login cookie that the app gave to somebody else.
+func (p *passage) isStale(header http.Header, pair string) bool {
+	name, value := splitPair(pair)
+	if !p.site.isLoginCookie(name) {
+		return false
+	}
+	companion := companionName(name) + "="
+	for other := range web.Pairs(header) {
+		if sum, ok := strings.CutPrefix(other, companion); ok && p.rt.keys.Matches(companionPurpose, p.id.holder()+" "+name+"="+value, sum) {
+			return false
+		}
+	}
+	return true
+}
+
+// addCompanions follows each login cookie that the app sets, or deletes, with its companion.
+func (p *passage) addCompanions(header http.Header) {
+	for _, line := range header["Set-Cookie"] {
+		pair, attributes, _ := strings.Cut(line, ";")
+		if name, value := splitPair(pair); p.site.isLoginCookie(name) && !web.Ours(name) {
+			sum := p.rt.keys.Hash(companionPurpose, p.id.holder()+" "+name+"="+value)
+			header.Add("Set-Cookie", strings.TrimSuffix(companionName(name)+"="+sum+"; HttpOnly;"+attributes, ";"))
+		}
+	}
+}

@@ -1,0 +1,116 @@
+package invite
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+)
+
+const passageVar = "invite.passage"
+
+var errAccessEnded = errors.New("the visitor's access has ended")
+
+// passage is one request on its way through to the app, and the writer of its response.
+type passage struct {
+	caddyhttp.ResponseWriterWrapper
+	rt         *runtime
+	site       *Handler
+	credential presented
+	id         *identity // nil on a public path without a sign-in
+
+	values       [8]string // room for the header values, to spare the request an allocation
+	cacheControl [1]string
+	headerSent   bool
+
+	cut    atomic.Bool
+	cancel context.CancelFunc // nil unless the request asked for a stream
+
+	// These belong to streams.
+	previous, next *passage
+	watched        bool
+	latest         *identity
+	doubtedSince   time.Time
+}
+
+// String keeps the credential out of anything that prints the request's variables.
+func (*passage) String() string { return "" }
+
+// serve runs the rest of the request, for as long as the visitor's access lasts.
+func (p *passage) serve(r *http.Request, next caddyhttp.Handler) error {
+	caddyhttp.SetVar(r.Context(), passageVar, p)
+	defer p.finishHeader() // for a handler that wrote nothing, or left the answer to an error route
+	if p.id == nil {
+		return next.ServeHTTP(p, r)
+	}
+	// Only a cancelled context closes a tunnel. Other requests are spared the cost of one.
+	if _, upgrade := r.Header["Upgrade"]; upgrade || r.Method == http.MethodConnect || strings.Contains(r.Header.Get("Accept"), "text/event-stream") {
+		var ctx context.Context
+		ctx, p.cancel = context.WithCancel(r.Context())
+		defer p.cancel()
+		r = r.WithContext(ctx)
+	}
+	p.rt.streams.add(p)
+	defer p.rt.streams.remove(p)
+	return next.ServeHTTP(p, r)
+}
+
+// end breaks the request off, from another goroutine. A deadline in the past makes net/http cancel
+// the request, also one that is waiting for the app.
+func (p *passage) end() {
+	p.cut.Store(true)
+	if p.cancel != nil {
+		p.cancel()
+	}
+	controller, past := http.NewResponseController(p.ResponseWriter), time.Unix(1, 0)
+	_ = controller.SetWriteDeadline(past)
+	_ = controller.SetReadDeadline(past)
+}
+
+// finishHeader runs once, just before the header goes out. It keeps one person's response out of
+// shared caches, unless the app has decided otherwise.
+func (p *passage) finishHeader() {
+	if p.headerSent {
+		return
+	}
+	p.headerSent = true
+	header := p.Header()
+	if _, decided := header["Cache-Control"]; !decided && p.id != nil {
+		p.cacheControl[0] = "private"
+		header["Cache-Control"] = p.cacheControl[:]
+	}
+	if p.site.appCookies != nil {
+		p.addCompanions(header)
+	}
+}
+
+func (p *passage) WriteHeader(status int) {
+	if status >= http.StatusOK || status == http.StatusSwitchingProtocols {
+		p.finishHeader()
+	}
+	p.ResponseWriter.WriteHeader(status)
+}
+
+func (p *passage) Write(data []byte) (int, error) {
+	if p.cut.Load() {
+		return 0, errAccessEnded
+	}
+	p.finishHeader()
+	return p.ResponseWriter.Write(data)
+}
+
+func (p *passage) ReadFrom(r io.Reader) (int64, error) {
+	p.finishHeader()
+	return p.ResponseWriterWrapper.ReadFrom(r)
+}
+
+// FlushError is what http.ResponseController looks for.
+func (p *passage) FlushError() error {
+	p.finishHeader()
+	return http.NewResponseController(p.ResponseWriter).Flush()
+}
