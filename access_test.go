@@ -41,6 +41,7 @@ var access = map[string]struct {
 	"POST /orgs/{org}/keys":                {`{"name":"k"}`, 201, 403},
 	"GET /orgs/{org}/keys":                 {``, 200, 200},
 	"DELETE /orgs/{org}/keys/{id}":         {``, 204, 204},
+	"GET /backup":                          {``, 200, 403},
 	"GET /accounts/{id}":                   {``, 200, 403},
 	"PATCH /accounts/{id}":                 {`{"username":"target"}`, 200, 403},
 	"DELETE /accounts/{id}":                {``, 204, 403},

@@ -1,10 +1,22 @@
 package invite
 
 import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"math"
+	"net/http"
+	"os"
+	"time"
+
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 	"github.com/spf13/cobra"
 
+	"github.com/caddy-invite/caddy-invite/internal/backup"
 	"github.com/caddy-invite/caddy-invite/internal/cli"
+	"github.com/caddy-invite/caddy-invite/internal/store"
 )
 
 func init() {
@@ -17,8 +29,108 @@ Set INVITE_URL to a site with the invite directive, and INVITE_OPERATOR_TOKEN or
 
 Exit codes: 0 done; 1 refused; 2 called wrongly; 3 unreachable or rate limited, so worth trying
 again; 4 an import had rows with a problem.`,
-		CobraFunc: func(cmd *cobra.Command) {
-			cli.Install(cmd)
+		CobraFunc: func(root *cobra.Command) {
+			cli.Install(root)
+			save := cli.Command("backup <file>", "Write the whole store to a file, through the API or, with --config, directly", 1, 1, runBackup)
+			load := cli.Command("restore <file>", "Fill the empty store that --config names from a backup", 1, 1, runRestore)
+			load.Flags().Bool("without-secret", false, "go on although the backup's secret is not configured")
+			for _, cmd := range []*cobra.Command{save, load} {
+				cmd.Flags().StringP("config", "c", "", "the Caddyfile or JSON that says where the store is")
+				cmd.Flags().StringP("adapter", "a", "", "the configuration's adapter, as for `caddy run`")
+				root.AddCommand(cmd)
+			}
 		},
+	})
+}
+
+// withStore opens the store that a configuration names. It needs nothing else of that configuration.
+func withStore(session *cli.Session, use func(*store.DB, *settings) error) error {
+	if session.Text("config") == "" {
+		return cli.Usage("say where the store is with --config")
+	}
+	raw, _, _, err := caddycmd.LoadConfig(session.Text("config"), session.Text("adapter"))
+	if err != nil {
+		return err
+	}
+	var config struct {
+		Apps struct {
+			Invite *App `json:"invite"`
+		} `json:"apps"`
+	}
+	if err := json.Unmarshal(raw, &config); err != nil || config.Apps.Invite == nil {
+		return cmp.Or(err, errors.New("that configuration has no global invite block"))
+	}
+	c, s := &checker{}, &settings{}
+	config.Apps.Invite.OperatorToken = ""
+	if config.Apps.Invite.compileStore(c, s); c.err != nil {
+		return c.err
+	}
+	db, err := s.openStore(time.Now)
+	if errors.Is(err, store.ErrLocked) {
+		return errors.New("a running Caddy has the embedded store open; stop it, or for a backup use --url in place of --config")
+	} else if err != nil {
+		return err
+	}
+	return errors.Join(use(db.DB, s), s.releaseStore())
+}
+
+func runBackup(session *cli.Session, args []string) error {
+	var summary backup.Summary
+	err := writeWhole(args[0], func(f *os.File) (err error) {
+		if session.Text("config") == "" {
+			err = session.Do(http.MethodGet, "/backup", nil, func(r io.Reader) error {
+				_, err := io.Copy(f, r)
+				return err
+			})
+		} else {
+			err = withStore(session, func(db *store.DB, s *settings) error { return writeBackup(session.Context(), db, s, f) })
+		}
+		if err == nil {
+			summary, err = backup.Verify(io.NewSectionReader(f, 0, math.MaxInt64))
+		}
+		return err
+	})
+	if err == nil {
+		session.PrintErrf("Wrote %d items to %s. The secret is not in it: keep that too.\n", summary.Items, args[0])
+	}
+	return err
+}
+
+func writeBackup(ctx context.Context, db *store.DB, s *settings, w io.Writer) error {
+	keys, err := s.loadKeys()
+	if err != nil {
+		return err
+	}
+	n, err := backup.Write(ctx, db, keys, w)
+	if err == nil && n == 0 {
+		return errors.New("that store is empty; run this as the user that Caddy runs as, and with its environment")
+	}
+	return err
+}
+
+func runRestore(session *cli.Session, args []string) error {
+	f, err := os.Open(args[0])
+	if err != nil {
+		return cli.Usage("%w", err)
+	}
+	defer func() { _ = f.Close() }()
+	summary, err := backup.Verify(f)
+	if err != nil {
+		return err
+	}
+	return withStore(session, func(db *store.DB, s *settings) error {
+		keys, err := s.loadKeys()
+		if err != nil {
+			return err
+		}
+		if anyway, _ := session.Flags().GetBool("without-secret"); !anyway && !summary.MadeWith(keys) {
+			return errors.New("the backup was made with another secret; list that one under `secret` (a generated one is the file `secret` " +
+				"beside the old store). With --without-secret, links, sign-ins, keys and authenticator apps stop working")
+		}
+		if err := backup.Restore(session.Context(), db, io.NewSectionReader(f, 0, math.MaxInt64)); err != nil {
+			return err
+		}
+		session.PrintErrf("Restored %d items from %s.\n", summary.Items, summary.CreatedAt.Format(time.RFC3339))
+		return nil
 	})
 }

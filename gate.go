@@ -38,7 +38,10 @@ func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next
 	if slices.ContainsFunc(r.Header["Authorization"], func(line string) bool { return appPassword(line) != "" }) {
 		delete(r.Header, "Authorization")
 	}
-	if id != nil {
+	if id == nil {
+		rt.metrics.public.Inc()
+	} else {
+		rt.metrics.allowed.Inc()
 		h.headers.put(r.Header, append(p.values[:0], id.values...))
 		if assertion != "" {
 			r.Header[assertionHeader] = []string{assertion}
@@ -107,6 +110,7 @@ func (h *Handler) admit(rt *runtime, r *http.Request, credential presented) (*id
 
 func (h *Handler) refuse(rt *runtime, w http.ResponseWriter, r *http.Request, err error) {
 	refusal, page := web.Refusal(rt.log, err), web.WantsHTML(r)
+	rt.metrics.decisions.WithLabelValues(string(refusal.Code)).Inc()
 	// A browser would answer the challenge with a password box of its own.
 	if h.AppPasswords && refusal.Code == fault.Unauthorized && (r.Header.Get("Authorization") != "" || !web.FromBrowser(r)) {
 		w.Header().Set("WWW-Authenticate", `Basic realm="Use an app password from `+rt.prefix+`/account", charset="UTF-8"`)

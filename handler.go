@@ -150,9 +150,12 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 		caddyhttp.SetVar(r.Context(), caddyhttp.LogSkipVar, true)
 		rt.log.Info("handled a link, which is left out of the access log", zap.String("method", r.Method), zap.Stringer("client_ip", clientIP(r)))
 	}
-	if rest == api.Root || strings.HasPrefix(rest, api.Root+"/") {
+	switch {
+	case rest == "/ready":
+		rt.serveReady(w, r)
+	case rest == api.Root || strings.HasPrefix(rest, api.Root+"/"):
 		rt.api.ServeHTTP(w, r)
-	} else {
+	default:
 		rt.pages.Serve(w, r, h.site(rt, r))
 	}
 	return nil

@@ -143,7 +143,7 @@ func (s *site) advance(d time.Duration) {
 	s.drain()
 	s.skew.Add(int64(d))
 	s.settle(append([]string{outbox.Timers}, outbox.Deliveries...), func(queue string) bool {
-		due, err := s.rt().db.Due(context.Background(), queue, 1)
+		due, err := s.rt().db.Due(context.Background(), queue, s.rt().db.Now(), 1)
 		return err == nil && len(due) == 0
 	})
 }

@@ -83,8 +83,10 @@ func (c *identities) get(ctx context.Context, site *Handler, p presented, wanted
 	var buffer [2 * maxCredential]byte
 	key := identityKey{hash: sha256.Sum256(append(append(buffer[:0], p.kind...), p.value...)), site: site, org: wantedOrg}
 	if id, ok := c.cache.GetIfPresent(key); ok && c.current(id) {
+		c.rt.metrics.hits.Inc()
 		return id, nil
 	}
+	c.rt.metrics.misses.Inc()
 	credential, signed := c.rt.accounts.ReadCredential(p.kind, strings.Clone(p.value))
 	if !signed {
 		return nil, errNoSignIn

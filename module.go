@@ -160,6 +160,9 @@ func (a *App) Provision(ctx caddy.Context) error {
 	if err := a.provision(ctx.Logger(), time.Now); err != nil {
 		return err
 	}
+	if err := a.settings.metrics.register(ctx.GetMetricsRegistry(), a); err != nil {
+		return err
+	}
 	bus, err := ctx.App("events")
 	if err != nil {
 		return err

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -21,6 +23,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
+	"github.com/caddy-invite/caddy-invite/internal/web"
 	"github.com/caddy-invite/caddy-invite/internal/webhook"
 )
 
@@ -43,9 +46,10 @@ type runtime struct {
 	identities *identities
 	streams    *streams
 
-	stop    context.CancelFunc
-	work    sync.WaitGroup
-	closing sync.Once
+	prepared atomic.Bool
+	stop     context.CancelFunc
+	work     sync.WaitGroup
+	closing  sync.Once
 }
 
 func startRuntime(s *settings, log *zap.Logger, now func() time.Time) (*runtime, error) {
@@ -59,6 +63,7 @@ func startRuntime(s *settings, log *zap.Logger, now func() time.Time) (*runtime,
 		rt.close()
 		return nil, err
 	}
+	db.Observe(s.metrics.observeStore)
 	box := rt.wire()
 	rt.warn()
 	switch err := rt.prepare(ctx); {
@@ -129,7 +134,23 @@ func (rt *runtime) prepare(ctx context.Context) error {
 			rt.printWayIn(console, id, link)
 		}
 	}
+	rt.prepared.Store(true)
 	return nil
+}
+
+// serveReady tells a load balancer whether this node can decide on requests.
+func (rt *runtime) serveReady(w http.ResponseWriter, r *http.Request) {
+	err := rt.db.Check(r.Context())
+	if err == nil && !rt.prepared.Load() {
+		err = errors.New("the configured organisations are not set up yet")
+	}
+	if err != nil {
+		web.WriteProblem(w, web.Refusal(rt.log, err))
+		return
+	}
+	web.WriteJSON(w, http.StatusOK, struct {
+		Ready bool `json:"ready"`
+	}{true})
 }
 
 func (rt *runtime) printWayIn(console mail.Console, id, link string) {

@@ -49,6 +49,7 @@ type settings struct {
 	declared  map[string]org.Declaration
 	cacheSize int
 
+	metrics    *metrics
 	consoleURL string
 	webhooks   []*webhook.Endpoint
 	emit       func(*audit.Event) // nil outside Caddy
@@ -57,7 +58,7 @@ type settings struct {
 }
 
 func (a *App) compile(adapting bool) (*settings, error) {
-	c, s := &checker{adapting: adapting}, &settings{}
+	c, s := &checker{adapting: adapting}, &settings{metrics: newMetrics()}
 	a.compileAddresses(c, s)
 	a.compileStore(c, s)
 	a.compileRules(c, s)

@@ -88,6 +88,7 @@ var routes = []route{
 	{"POST /orgs/{org}/keys", (*Server).createKey},
 	{"GET /orgs/{org}/keys", (*Server).listKeys},
 	{"DELETE /orgs/{org}/keys/{id}", (*Server).revokeKey},
+	{"GET /backup", (*Server).backup},
 	{"GET /accounts/{id}", (*Server).getAccount},
 	{"PATCH /accounts/{id}", (*Server).updateAccount},
 	{"DELETE /accounts/{id}", (*Server).eraseAccount},

@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -158,4 +159,16 @@ func (o *Outbox) deliver(ctx context.Context, part store.Partition, id string) e
 		}
 		return nil
 	})
+}
+
+// Backlog returns how many jobs a queue holds, and the age of the oldest among those next in line.
+func Backlog(ctx context.Context, db *store.DB, queue string) (depth int, age time.Duration, err error) {
+	if depth, err = db.Backlog(ctx, queue); depth == 0 || err != nil {
+		return 0, 0, err
+	}
+	timers, err := db.Due(ctx, queue, db.Now().Add(giveUp), batch)
+	for _, timer := range timers {
+		age = max(age, db.Now().Sub(token.TimeOf(strings.TrimPrefix(timer.Name, jobTimer+":"))))
+	}
+	return depth, age, err
 }

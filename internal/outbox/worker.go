@@ -39,7 +39,7 @@ func (o *Outbox) serve(ctx context.Context, queue string, running *sync.WaitGrou
 	poll := time.NewTicker(pollEvery)
 	defer poll.Stop()
 	for {
-		timers, err := o.db.Due(ctx, queue, batch)
+		timers, err := o.db.Due(ctx, queue, o.db.Now(), batch)
 		if err != nil && ctx.Err() == nil {
 			o.log.Debug("reading the outbox", zap.Error(err))
 		}

@@ -5,22 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 )
 
-const (
-	// Format is the version of the stored data that this code writes.
-	Format = 1
-
-	formatRecord  = "format"
-	updateTimeout = 5 * time.Second
-)
-
-// ErrFormat marks a store that this code must not touch.
-var ErrFormat = errors.New("unusable store")
+const updateTimeout = 5 * time.Second
 
 // DB runs transactions on a Backend. One DB serves a process across configuration reloads.
 type DB struct {
@@ -65,50 +55,6 @@ func (db *DB) observe(operation string, start time.Time) {
 	if o := db.observer.Load(); o != nil {
 		(*o)(operation, time.Since(start))
 	}
-}
-
-// Check confirms that the store answers and that its format is known, stamping a new store.
-func (db *DB) Check(ctx context.Context) error {
-	values, err := db.backend.Read(ctx, Directory, []string{formatRecord})
-	if err != nil {
-		return fmt.Errorf("store: %w", err)
-	}
-	if values[0] == nil {
-		err = db.backend.Commit(ctx, stamp(nil, strconv.Itoa(Format)))
-		if errors.Is(err, ErrConflict) {
-			return db.Check(ctx)
-		}
-	} else {
-		err = checkFormat(string(values[0]))
-	}
-	db.checked.Store(err == nil)
-	return err
-}
-
-func stamp(old []byte, format string) *Commit {
-	return &Commit{
-		Part:      Directory,
-		Unchanged: []Record{{Name: formatRecord, Value: old}},
-		Records:   []Record{{Name: formatRecord, Value: []byte(format)}},
-	}
-}
-
-func checkFormat(stored string) error {
-	version, err := strconv.Atoi(stored)
-	if err != nil {
-		return fmt.Errorf("%w: a restore into it has not finished; if none is running, empty it and restore again", ErrFormat)
-	}
-	if version > Format {
-		return fmt.Errorf("%w: it has format %d and this build knows up to %d; use a newer caddy-invite", ErrFormat, version, Format)
-	}
-	return nil
-}
-
-func (db *DB) checkOnce(ctx context.Context) error {
-	if db.checked.Load() {
-		return nil
-	}
-	return db.Check(ctx)
 }
 
 // View runs fn and discards what it writes. Separate reads may see different moments, but a refusal
@@ -194,22 +140,17 @@ func (db *DB) Wake(queue string) chan struct{} {
 	return db.wakes[queue]
 }
 
-// Due returns up to limit timers whose time has come.
-func (db *DB) Due(ctx context.Context, queue string, limit int) ([]Timer, error) {
+// Due returns up to limit timers that are set for no later than by.
+func (db *DB) Due(ctx context.Context, queue string, by time.Time, limit int) ([]Timer, error) {
 	if err := db.checkOnce(ctx); err != nil {
 		return nil, err
 	}
-	return db.backend.Due(ctx, queue, db.now(), limit)
+	return db.backend.Due(ctx, queue, by, limit)
 }
 
 // Backlog returns how many timers a queue holds, due or not.
 func (db *DB) Backlog(ctx context.Context, queue string) (int, error) {
 	return db.backend.Backlog(ctx, queue)
-}
-
-// Dump yields everything stored as of one moment.
-func (db *DB) Dump(ctx context.Context, yield func(*Commit) error) error {
-	return db.backend.Dump(ctx, yield)
 }
 
 // Load reads one record outside any transaction. It returns nil if there is none.

@@ -188,3 +188,13 @@ func (c *Caddy) Admin(path string) string {
 	c.T.Helper()
 	return NewBrowser(c.T, "http://"+Loopback(c.AdminPort), NewTransport(c.T)).Fetch(path, "Connection", "close").Want(http.StatusOK).Body
 }
+
+// Visiting returns the same browser, pointed at this node. Cookies are not bound to a port.
+func (c *Caddy) Visiting(b *Browser) *Browser {
+	other := *b
+	other.Base = c.URL
+	return &other
+}
+
+// Path returns a link without its scheme and host, to follow it on any node.
+func Path(link string) string { return link[strings.Index(link, "/invite/"):] }

@@ -1,6 +1,7 @@
 package token
 
 import (
+	"strings"
 	"sync/atomic"
 	"time"
 )
@@ -17,6 +18,8 @@ func Random(n int) string {
 	return string(b)
 }
 
+const timeDigits = 11
+
 var sequence atomic.Int64
 
 // ID returns a unique id. Ids sort by time, and within a microsecond by the order they were made in.
@@ -25,7 +28,16 @@ func ID(now time.Time) string {
 }
 
 // IDFloor returns a string that sorts after the ids made before t, and before all later ones.
-func IDFloor(t time.Time) string { return digits(max(t.UnixMicro(), 0), 11) }
+func IDFloor(t time.Time) string { return digits(max(t.UnixMicro(), 0), timeDigits) }
+
+// TimeOf returns when an id was made.
+func TimeOf(id string) time.Time {
+	var micros int64
+	for _, digit := range id[:min(len(id), timeDigits)] {
+		micros = micros*32 + int64(strings.IndexRune(alphabet, digit))
+	}
+	return time.UnixMicro(micros)
+}
 
 func digits(n int64, width int) string {
 	b := make([]byte, width)

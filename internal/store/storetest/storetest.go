@@ -234,7 +234,7 @@ func (s *suite) timers() {
 	s.in("o:c", func(tx *store.Tx) { tx.Cancel("q", "t:1") })
 	s.in("o:d", func(tx *store.Tx) { tx.ScheduleOnce("q", "t:1", now.Add(time.Hour)) })
 	s.in("o:a", func(tx *store.Tx) { tx.Schedule("q", "t:1", now.Add(time.Hour)) })
-	due, err := s.db.Due(s.Context(), "q", 10)
+	due, err := s.db.Due(s.Context(), "q", now, 10)
 	kit.Must(s, err)
 	kit.Equal(s, "due", len(due), 2)
 	kit.Equal(s, "order", fmt.Sprint(due[0].Part, " ", due[1].Part, " ", due[1].Name), "o:d p:b t:1")

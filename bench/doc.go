@@ -1,0 +1,2 @@
+// Package bench measures the built binary from outside, on loopback. bench/run runs it.
+package bench

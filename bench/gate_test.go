@@ -1,0 +1,160 @@
+package bench
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/oauth2-proxy/mockoidc"
+
+	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
+)
+
+// rival runs oauth2-proxy with further flags, and returns the cookie of someone signed in to it.
+func rival(b *testing.B, port int, flags ...string) string {
+	provider, err := mockoidc.Run()
+	kit.Must(b, err)
+	provider.AccessTTL = time.Hour
+	b.Cleanup(func() { _ = provider.Shutdown() })
+	base := "http://" + kit.Loopback(port)
+	kit.NewProcess(b, append([]string{
+		kit.Need(b, cmp.Or(os.Getenv("OAUTH2_PROXY"), "oauth2-proxy")), "--http-address", kit.Loopback(port), "--redirect-url", base + "/oauth2/callback",
+		"--provider", "oidc", "--oidc-issuer-url", provider.Issuer(), "--client-id", provider.ClientID, "--client-secret", provider.ClientSecret,
+		"--cookie-secret", kit.Secret[:32], "--cookie-secure=false", "--email-domain", "*", "--upstream", "static://200", "--reverse-proxy",
+		"--set-xauthrequest", "--request-logging=false", "--auth-logging=false",
+	}, flags...)...).Start(func() bool { return kit.Listening(port) })
+	browser := kit.NewBrowser(b, base, kit.NewTransport(b))
+	browser.Open("/oauth2/start?rd=/").Want(200)
+	return browser.Cookies()
+}
+
+func BenchmarkGate(b *testing.B) {
+	const rounds, each, people = 9, 3 * time.Second, 10_000
+	onRedis, inCookie := kit.FreePort(b), kit.FreePort(b)
+	forwardAuth := func(host string, port int) string {
+		return fmt.Sprintf("http://%s:PORT {\nforward_auth %s {\nuri /oauth2/auth\ncopy_headers X-Auth-Request-User X-Auth-Request-Email X-Auth-Request-Groups\n}\nreverse_proxy APP\n}\n",
+			host, kit.Loopback(port))
+	}
+	c, redis := node(b, kit.Options{Sites: "http://bare.test:PORT {\nreverse_proxy APP\n}\n" + forwardAuth("redis.test", onRedis) + forwardAuth("cookie.test", inCookie)})
+	cookies := signIn(c, people, address)
+	cases := []struct {
+		name, host string
+		cookies    []string
+	}{
+		{"bare reverse_proxy", "bare.test", cookies[:1]},
+		{"this gate, one cookie", "localhost", cookies[:1]},
+		{"this gate, 10,000 cookies", "localhost", cookies},
+		{"oauth2-proxy, Redis state", "redis.test", []string{rival(b, onRedis, "--session-store-type", "redis", "--redis-connection-url", kit.StartRedis(b).URL())}},
+		{"oauth2-proxy, cookie state", "cookie.test", []string{rival(b, inCookie)}},
+	}
+	for _, test := range cases { // warm
+		wrk(b, c, test.host, test.cookies, each)
+	}
+	rates, ofBare, ofRival := make([][]float64, len(cases)), make([][]float64, len(cases)), make([][]float64, len(cases))
+	var commands, requests float64
+	for round := range rounds {
+		for turn := range cases {
+			i := (turn + round) % len(cases) // so that none always follows the same other
+			before := redis.Info("Stats", "total_commands_processed")
+			r := wrk(b, c, cases[i].host, cases[i].cookies, each)
+			if rates[i] = append(rates[i], r.perSecond); len(cases[i].cookies) == people {
+				commands, requests = commands+float64(redis.Info("Stats", "total_commands_processed")-before), requests+r.requests
+			}
+		}
+		for i := range cases {
+			ofBare[i], ofRival[i] = append(ofBare[i], rates[i][round]/rates[0][round]), append(ofRival[i], rates[i][round]/rates[3][round])
+		}
+	}
+	say("%-28s %10s %22s %26s", "", "requests/s", "of bare (range)", "of oauth2-proxy on Redis")
+	for i, test := range cases {
+		say("%-28s %10.0f %10.2f (%.2f-%.2f) %26.2f", test.name, median(rates[i]), median(ofBare[i]), slices.Min(ofBare[i]), slices.Max(ofBare[i]), median(ofRival[i]))
+	}
+	say("Redis commands per request over 10,000 cookies, background work included: %.4f", commands/requests)
+}
+
+func BenchmarkFlood(b *testing.B) {
+	const rounds, each, guessers = 5, 4 * time.Second, 64
+	// With the limits off every guess is hashed, as when they come from many clients for many addresses.
+	c, _ := node(b, kit.Options{Global: unlimited + "limit login off"})
+	cookies := signIn(c, 1, address)
+	wrk(b, c, "localhost", cookies, each)
+	before := memory(b, c.Pid(), "VmHWM")
+	var quiet, flooded []time.Duration
+	var guesses atomic.Int64
+	for range rounds {
+		quiet = append(quiet, wrk(b, c, "localhost", cookies, each).p99)
+		var over atomic.Bool
+		kit.Together(guessers+1, func(i int) {
+			if i == guessers {
+				defer over.Store(true)
+				flooded = append(flooded, wrk(b, c, "localhost", cookies, each).p99)
+			}
+			for i < guessers && !over.Load() {
+				c.SignIn(c.Browser(), address(0), "wrong password")
+				guesses.Add(1)
+			}
+		})
+	}
+	say("gate p99: quiet %v, during %d wrong passwords from %d connections %v: %.2f times", median(quiet), guesses.Load(), guessers, median(flooded), float64(median(flooded))/float64(median(quiet)))
+	say("Caddy's peak memory: %.0f MiB before, %.0f MiB after", before, memory(b, c.Pid(), "VmHWM"))
+}
+
+// refusalAfterRemoval returns how long after a removal was asked for on one node another refused.
+func refusalAfterRemoval(from, at *kit.Caddy, email, cookie string, beforehand func()) time.Duration {
+	browser, path := at.Browser(), "DELETE /orgs/acme/members/"+from.Member("acme", email).ID
+	for range 3 {
+		browser.Fetch("/", "Cookie", cookie).Want(200)
+	}
+	beforehand()
+	start := time.Now()
+	from.API(path, "").Want(204)
+	// What counts is the last request that was let in, or else the removal's own time.
+	last := time.Now()
+	for time.Since(start) < time.Minute && browser.Fetch("/", "Cookie", cookie).Status == 200 {
+		last = time.Now()
+		time.Sleep(time.Millisecond)
+	}
+	return last.Sub(start)
+}
+
+func BenchmarkRemoval(b *testing.B) {
+	const people, faults = 300, 5
+	first, redis := node(b, kit.Options{})
+	proxy, cookies := kit.StartProxy(b, redis.Port), signIn(first, people+2*faults, address)
+	second := kit.StartCaddy(b, kit.Options{Redis: proxy.RedisURL(), App: tinyApp, SMTP: first.Mail})
+	kit.Must(b, redis.Client.ACLSetUser(b.Context(), "mute", "on", ">x", "~*", "resetchannels", "+@all").Err())
+	mute := kit.StartCaddy(b, kit.Options{Redis: strings.Replace(redis.URL(), "//", "//mute:x@", 1), SMTP: first.Mail})
+	trusted := func() {
+		kit.Eventually(b, "the node trusts its cache", func() bool { return strings.Contains(second.Admin("/metrics"), "cache_trusted 1") })
+	}
+	var usual, cutOff, lost []time.Duration
+	for i, cookie := range cookies {
+		switch trusted(); {
+		case i < people:
+			usual = append(usual, refusalAfterRemoval(first, second, address(i), cookie, func() {}))
+		case i%2 == 0:
+			cutOff = append(cutOff, refusalAfterRemoval(first, second, address(i), cookie, func() { proxy.Silent.Store(true) }))
+			proxy.Silent.Store(false)
+		default:
+			lost = append(lost, refusalAfterRemoval(mute, second, address(i), cookie, func() {}))
+		}
+	}
+	say("removal on one node to refusal on another: median %v, p99 %v", median(usual), quantile(usual, 0.99))
+	say("worst of %d: that node cut off %v, the notice lost %v", faults, slices.Max(cutOff), slices.Max(lost))
+}
+
+func BenchmarkOutage(b *testing.B) {
+	c, redis := node(b, kit.Options{})
+	cookie := signIn(c, 1, address)[0]
+	redis.Signal(syscall.SIGSTOP)
+	kit.Eventually(b, "the gate refuses", func() bool { return c.Browser().Fetch("/", "Cookie", cookie).Status == 503 })
+	took := make([]time.Duration, 200)
+	kit.Together(len(took), func(i int) { took[i] = timed(func() { c.Browser().Fetch("/", "Cookie", cookie).Want(503) }) })
+	say("Redis paused: the slowest of %d requests at once got its 503 after %v", len(took), slices.Max(took))
+}
