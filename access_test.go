@@ -10,7 +10,6 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
-	"github.com/caddy-invite/caddy-invite/internal/token"
 )
 
 // access says what each route answers to an owner and an admin in the console, or in the API to the
@@ -19,60 +18,76 @@ var access = map[string]struct {
 	body          string
 	highest, next int
 }{
-	"POST /orgs":                           {`{"id":"new"}`, 201, 403},
-	"GET /orgs":                            {``, 200, 200},
-	"GET /orgs/{org}":                      {``, 200, 200},
-	"PATCH /orgs/{org}":                    {`{"name":"New"}`, 200, 200},
-	"DELETE /orgs/{org}":                   {``, 204, 403},
-	"GET /orgs/{org}/events":               {``, 200, 200},
-	"GET /orgs/{org}/events.csv":           {``, 200, 200},
-	"POST /orgs/{org}/invites":             {`{"email":"x@acme.test","role":"owner"}`, 201, 403},
-	"GET /orgs/{org}/invites":              {``, 200, 200},
-	"GET /orgs/{org}/invites/{id}":         {``, 200, 200},
-	"PATCH /orgs/{org}/invites/{id}":       {`{"role":"admin"}`, 200, 200},
-	"POST /orgs/{org}/invites/{id}/resend": {``, 201, 201},
-	"POST /orgs/{org}/invites/{id}/revoke": {``, 200, 200},
-	"POST /orgs/{org}/imports":             {`x@acme.test`, 200, 200},
-	"GET /orgs/{org}/members":              {``, 200, 200},
-	"GET /orgs/{org}/members.csv":          {``, 200, 200},
-	"GET /orgs/{org}/members/{id}":         {``, 200, 200},
-	"PATCH /orgs/{org}/members/{id}":       {`{"role":"owner"}`, 200, 403},
-	"DELETE /orgs/{org}/members/{id}":      {``, 204, 204},
-	"POST /orgs/{org}/keys":                {`{"name":"k"}`, 201, 403},
-	"GET /orgs/{org}/keys":                 {``, 200, 200},
-	"DELETE /orgs/{org}/keys/{id}":         {``, 204, 204},
-	"GET /backup":                          {``, 200, 403},
-	"GET /accounts/{id}":                   {``, 200, 403},
-	"PATCH /accounts/{id}":                 {`{"username":"target"}`, 200, 403},
-	"DELETE /accounts/{id}":                {``, 204, 403},
-	"GET /accounts/{id}/events":            {``, 200, 403},
+	"POST /orgs":                             {`{"id":"new"}`, 201, 403},
+	"GET /orgs":                              {``, 200, 200},
+	"GET /orgs/{org}":                        {``, 200, 200},
+	"PATCH /orgs/{org}":                      {`{"name":"New"}`, 200, 200},
+	"DELETE /orgs/{org}":                     {``, 204, 403},
+	"GET /orgs/{org}/events":                 {``, 200, 200},
+	"GET /orgs/{org}/events.csv":             {``, 200, 200},
+	"POST /orgs/{org}/invites":               {`{"email":"x@acme.test","role":"owner"}`, 201, 403},
+	"GET /orgs/{org}/invites":                {``, 200, 200},
+	"GET /orgs/{org}/invites/{id}":           {``, 200, 200},
+	"PATCH /orgs/{org}/invites/{id}":         {`{"role":"admin"}`, 200, 200},
+	"POST /orgs/{org}/invites/{id}/resend":   {``, 201, 201},
+	"POST /orgs/{org}/invites/{id}/revoke":   {``, 200, 200},
+	"POST /orgs/{org}/imports":               {`x@acme.test`, 200, 200},
+	"GET /orgs/{org}/members":                {``, 200, 200},
+	"GET /orgs/{org}/members.csv":            {``, 200, 200},
+	"GET /orgs/{org}/members/{id}":           {``, 200, 200},
+	"PATCH /orgs/{org}/members/{id}":         {`{"role":"owner"}`, 200, 403},
+	"DELETE /orgs/{org}/members/{id}":        {``, 204, 204},
+	"POST /orgs/{org}/keys":                  {`{"name":"k"}`, 201, 403},
+	"GET /orgs/{org}/keys":                   {``, 200, 200},
+	"DELETE /orgs/{org}/keys/{id}":           {``, 204, 204},
+	"POST /orgs/{org}/links":                 {``, 201, 201},
+	"GET /orgs/{org}/links":                  {``, 200, 200},
+	"GET /orgs/{org}/links/{id}":             {``, 200, 200},
+	"DELETE /orgs/{org}/links/{id}":          {``, 204, 204},
+	"GET /orgs/{org}/requests":               {``, 200, 200},
+	"POST /orgs/{org}/requests/{id}/approve": {``, 200, 200},
+	"POST /orgs/{org}/requests/{id}/refuse":  {``, 200, 200},
+	"DELETE /accounts/{id}/factors":          {``, 204, 403},
+	"GET /backup":                            {``, 200, 403},
+	"GET /accounts/{id}":                     {``, 200, 403},
+	"PATCH /accounts/{id}":                   {`{"username":"target"}`, 200, 403},
+	"DELETE /accounts/{id}":                  {``, 204, 403},
+	"GET /accounts/{id}/events":              {``, 200, 403},
 
-	"GET /admin":                            {``, 303, 303},
-	"GET /admin/{$}":                        {``, 303, 303},
-	"GET /admin/{org}":                      {``, 200, 200},
-	"POST /admin/{org}":                     {`email=x@acme.test&role=owner`, 303, 403},
-	"GET /admin/{org}/invites":              {``, 200, 200},
-	"POST /admin/{org}/invites":             {`resend={invites}`, 303, 303},
-	"GET /admin/{org}/invites/{id}":         {``, 200, 200},
-	"POST /admin/{org}/invites/{id}":        {`role=owner`, 303, 403},
-	"GET /admin/{org}/import":               {``, 200, 200},
-	"POST /admin/{org}/import":              {`list=x@acme.test`, 303, 303},
-	"GET /admin/{org}/import/{id}":          {``, 200, 404}, // the owner's upload
-	"POST /admin/{org}/import/{id}":         {``, 303, 404},
-	"GET /admin/{org}/members":              {``, 200, 200},
-	"GET /admin/{org}/members.csv":          {``, 200, 200},
-	"GET /admin/{org}/members/{id}":         {``, 200, 200},
-	"POST /admin/{org}/members/{id}":        {`role=owner`, 303, 403},
-	"GET /admin/{org}/members/{id}/remove":  {``, 200, 200},
-	"POST /admin/{org}/members/{id}/remove": {``, 303, 303},
-	"GET /admin/{org}/events":               {``, 200, 200},
-	"GET /admin/{org}/events.csv":           {``, 200, 200},
-	"GET /admin/{org}/settings":             {``, 200, 200},
-	"POST /admin/{org}/settings":            {`name=New`, 303, 303},
-	"GET /admin/{org}/keys":                 {``, 200, 200},
-	"POST /admin/{org}/keys":                {`name=k`, 200, 200},
-	"GET /admin/{org}/keys/{id}/revoke":     {``, 200, 200},
-	"POST /admin/{org}/keys/{id}/revoke":    {``, 303, 303},
+	"GET /admin":                              {``, 303, 303},
+	"GET /admin/{$}":                          {``, 303, 303},
+	"GET /admin/{org}":                        {``, 200, 200},
+	"POST /admin/{org}":                       {`email=x@acme.test&role=owner`, 303, 403},
+	"GET /admin/{org}/invites":                {``, 200, 200},
+	"POST /admin/{org}/invites":               {`resend={invites}`, 303, 303},
+	"GET /admin/{org}/invites/{id}":           {``, 200, 200},
+	"POST /admin/{org}/invites/{id}":          {`role=owner`, 303, 403},
+	"GET /admin/{org}/import":                 {``, 200, 200},
+	"POST /admin/{org}/import":                {`list=x@acme.test`, 303, 303},
+	"GET /admin/{org}/import/{id}":            {``, 200, 404}, // the owner's upload
+	"POST /admin/{org}/import/{id}":           {``, 303, 404},
+	"GET /admin/{org}/members":                {``, 200, 200},
+	"GET /admin/{org}/members.csv":            {``, 200, 200},
+	"GET /admin/{org}/members/{id}":           {``, 200, 200},
+	"POST /admin/{org}/members/{id}":          {`role=owner`, 303, 403},
+	"GET /admin/{org}/members/{id}/remove":    {``, 200, 200},
+	"POST /admin/{org}/members/{id}/remove":   {``, 303, 303},
+	"GET /admin/{org}/links":                  {``, 200, 200},
+	"POST /admin/{org}/links":                 {``, 303, 303},
+	"GET /admin/{org}/links/{id}/revoke":      {``, 200, 200},
+	"POST /admin/{org}/links/{id}/revoke":     {``, 303, 303},
+	"GET /admin/{org}/requests":               {``, 200, 200},
+	"POST /admin/{org}/requests/{id}/approve": {``, 303, 303},
+	"GET /admin/{org}/requests/{id}/refuse":   {``, 200, 200},
+	"POST /admin/{org}/requests/{id}/refuse":  {``, 303, 303},
+	"GET /admin/{org}/events":                 {``, 200, 200},
+	"GET /admin/{org}/events.csv":             {``, 200, 200},
+	"GET /admin/{org}/settings":               {``, 200, 200},
+	"POST /admin/{org}/settings":              {`name=New`, 303, 303},
+	"GET /admin/{org}/keys":                   {``, 200, 200},
+	"POST /admin/{org}/keys":                  {`name=k`, 200, 200},
+	"GET /admin/{org}/keys/{id}/revoke":       {``, 200, 200},
+	"POST /admin/{org}/keys/{id}/revoke":      {``, 303, 303},
 }
 
 type newKey struct{ ID, Key string }
@@ -84,8 +99,7 @@ func (s *site) key(org string) newKey {
 
 // furnish makes an organisation with one of everything, and returns the ids by their path's segment.
 func (s *site) furnish(people map[string]*kit.Browser) map[string]string {
-	ctx, id := s.T.Context(), "o"+token.Random(8)
-	s.Org(id)
+	ctx, id := s.T.Context(), s.newOrg()
 	for _, role := range []string{"owner", "admin", "member"} {
 		s.Add(people[role], id, role+"@acme.test", role)
 	}
@@ -93,7 +107,12 @@ func (s *site) furnish(people map[string]*kit.Browser) map[string]string {
 	kit.Must(s.T, err)
 	inv := s.Invite(id, target.Email, `"send_email":false`)
 	kit.Must(s.T, second(s.rt().orgs.Accept(ctx, target, org.Ref{Org: id, ID: inv.ID, Email: inv.Email})))
+	asker, err := s.rt().accounts.Create(ctx, id+"@asking.test", "Asker", nil)
+	kit.Must(s.T, err)
+	link := s.link(id, `{"approval":true}`).ID
+	kit.Must(s.T, second(s.rt().orgs.JoinByLink(ctx, asker, org.LinkRef{Org: id, ID: link})))
 	return map[string]string{
+		"links": link, "requests": kit.All[api.Request](s.Site, "/orgs/"+id+"/requests")[0].ID,
 		"org": id, "members": target.ID, "accounts": target.ID, "keys": s.key(id).ID,
 		"invites": s.Invite(id, "pending@acme.test", `"send_email":false`).ID,
 		"import":  filepath.Base(people["owner"].Post("/invite/admin/"+id+"/import", "list", "y@acme.test").URL.Path),

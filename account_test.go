@@ -142,6 +142,7 @@ func TestAnswersDoNotTellWhoHasAnAccount(t *testing.T) {
 		s.Join("home", "bbb@acme.test", "member")
 		s.API("PATCH /accounts/bbb@acme.test", `{"disabled":true}`).Want(200)
 		s.Invite("home", "ccc@acme.test")
+		link := s.link("open", "").URL
 		transcript := func(email string) string {
 			var all strings.Builder
 			b := s.Browser().Staying()
@@ -152,6 +153,9 @@ func TestAnswersDoNotTellWhoHasAnAccount(t *testing.T) {
 			}
 			add(s.tryInvite(email))
 			add(s.API("POST /orgs/acme/imports?dry_run=true", "z"+email))
+			add(b.Post(s.Browser().Open(link).URL.Path, "email", email))
+			b.Open(link)
+			add(b.Post(s.Browser().Open(link).URL.Path, "email", email))
 			add(b.Open("/invite/login?hint=" + email))
 			for range 3 {
 				add(s.SignIn(b, email, "wrong password"))

@@ -54,6 +54,8 @@ func (a *App) options(p *parser) options {
 		"reminder":         given(&a.Reminder, p.durationOrOff),
 		"audit_retention":  p.duration(&a.AuditRetention),
 		"webhook":          named(p, &a.Webhooks, func(path string, w *WebhookConfig) error { return p.block(path, w.options(p)) }),
+		"sso":              named(p, &a.SSO, func(path string, c *SSOConfig) error { return p.block(path, c.options(p)) }),
+		"passkeys":         p.flag(&a.Passkeys),
 		"console_url":      p.text(&a.ConsoleURL),
 		"brand":            once(func() error { return p.block("brand", a.Brand.options(p)) }),
 	}
@@ -73,6 +75,16 @@ func (r *RedisConfig) options(p *parser) options {
 
 func (w *WebhookConfig) options(p *parser) options {
 	return options{"secret": p.list(&w.Secret), "events": p.list(&w.Events)}
+}
+
+func (c *SSOConfig) options(p *parser) options {
+	return options{
+		"issuer":        p.text(&c.Issuer),
+		"client_id":     p.text(&c.ClientID),
+		"client_secret": p.text(&c.ClientSecret),
+		"label":         p.text(&c.Label),
+		"trust_domains": p.list(&c.TrustDomains),
+	}
 }
 
 func (b *BrandConfig) options(p *parser) options {
@@ -95,13 +107,16 @@ func (l *Limit) parse(p *parser) (err error) {
 
 func (o *OrgConfig) options(p *parser) options {
 	return options{
-		"name":              given(&o.Name, p.text),
-		"owner":             p.text(&o.Owner),
-		"url":               given(&o.URL, p.text),
-		"allow_domains":     given(&o.AllowDomains, p.list),
-		"auto_join_domains": given(&o.AutoJoinDomains, p.list),
-		"default_role":      given(&o.DefaultRole, p.text),
-		"seats":             given(&o.Seats, p.number),
+		"name":                  given(&o.Name, p.text),
+		"owner":                 p.text(&o.Owner),
+		"url":                   given(&o.URL, p.text),
+		"allow_domains":         given(&o.AllowDomains, p.list),
+		"auto_join_domains":     given(&o.AutoJoinDomains, p.list),
+		"default_role":          given(&o.DefaultRole, p.text),
+		"seats":                 given(&o.Seats, p.number),
+		"auto_join_approval":    given(&o.AutoJoinApproval, p.flag),
+		"require_sso":           given(&o.RequireSSO, p.text),
+		"require_second_factor": given(&o.RequireSecondFactor, p.flag),
 	}
 }
 
@@ -136,6 +151,7 @@ func (h *Handler) options(p *parser) options {
 			p.Args(&h.Headers.Preset)
 			return p.block("headers", h.Headers.options(p))
 		}),
+		"trust_login":     p.text(&h.TrustLogin),
 		"assertion":       p.text(&h.Assertion),
 		"app_cookies":     p.list(&h.AppCookies),
 		"logout_path":     p.list(&h.LogoutPaths),

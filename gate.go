@@ -56,7 +56,7 @@ func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next
 // presented returns the credential that a request came with.
 func (h *Handler) presented(rt *runtime, r *http.Request) presented {
 	// An earlier invite handler has already taken it off the request.
-	if earlier, ok := caddyhttp.GetVar(r.Context(), passageVar).(*passage); ok && (h.AppPasswords || earlier.credential.kind != account.AppPasswordKind) {
+	if earlier, ok := caddyhttp.GetVar(r.Context(), passageVar).(*passage); ok && h.takes(earlier.credential.kind) {
 		return earlier.credential
 	}
 	if h.AppPasswords {
@@ -64,7 +64,17 @@ func (h *Handler) presented(rt *runtime, r *http.Request) presented {
 			return presented{kind: account.AppPasswordKind, value: password}
 		}
 	}
+	if h.takes(account.Upstream) {
+		return presented{kind: account.Upstream, value: h.upstream(r)}
+	}
 	return presented{kind: account.Cookie, value: rt.jar(r).Get(r, "")}
+}
+
+func (h *Handler) takes(kind account.Kind) bool {
+	if kind == account.AppPasswordKind {
+		return h.AppPasswords
+	}
+	return (kind == account.Upstream) == (h.TrustLogin != "")
 }
 
 // appPassword returns the app password in an Authorization header, without its prefix, or "". Clients

@@ -4,17 +4,16 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
-	"net/netip"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"go.uber.org/zap"
 
-	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/api"
 	"github.com/caddy-invite/caddy-invite/internal/org"
-	"github.com/caddy-invite/caddy-invite/internal/pages"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
@@ -55,6 +54,11 @@ type Handler struct {
 	// Takes app passwords, by Basic or Bearer, and challenges clients that are not browsers.
 	AppPasswords bool `json:"app_passwords,omitempty"`
 
+	// Takes the visitor's address from a placeholder that an earlier handler has set, in place of this
+	// module's own sign-in: `{http.auth.user.…}`, `{http.reverse_proxy.header.…}` or `{http.vars.…}`.
+	// `@example.com` may follow it.
+	TrustLogin string `json:"trust_login,omitempty"`
+
 	// Lets CORS preflights through, which browsers send without cookies.
 	AllowPreflight bool `json:"allow_preflight,omitempty"`
 
@@ -69,6 +73,8 @@ type Handler struct {
 	appCookies globs
 	logouts    globs
 }
+
+var handlersPlaceholder = regexp.MustCompile(`^\{http\.(auth\.user|reverse_proxy\.header|vars)\.[^{}]+\}(@[^{}@]+)?$`)
 
 // PathRole admits only a role, or a higher one, to some paths.
 type PathRole struct {
@@ -127,6 +133,9 @@ func (h *Handler) compile(roles policy) error {
 		h.appCookies = append(h.appCookies, strings.Split(looseCookieName.Replace(name), "*"))
 	}
 	c.require("assertion", !strings.Contains(strings.ReplaceAll(h.Assertion, "{org}", ""), "{"), "the only placeholder is {org}, so that no client can choose the audience")
+	c.require("trust_login", h.TrustLogin == "" || handlersPlaceholder.MatchString(h.TrustLogin),
+		"must be a placeholder that only a handler can set, never a request's header: {http.auth.user.id} after basic_auth, "+
+			"or {http.reverse_proxy.header.X-Auth-Request-Email} after forward_auth")
 	h.headers = h.Headers.compile(c, roles)
 	return c.err
 }
@@ -163,49 +172,9 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 
 // carriesSecret also covers links that a mail program has mangled, so it goes by more than the path.
 func carriesSecret(r *http.Request) bool {
-	return strings.Contains(r.URL.RawQuery, "token") || strings.Contains(r.URL.RawQuery, "eyJ") || strings.Contains(r.URL.Path, "eyJ")
-}
-
-func replacer(r *http.Request) *caddy.Replacer {
-	return r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
-}
-
-func clientIP(r *http.Request) netip.Addr {
-	text, _ := caddyhttp.GetVar(r.Context(), caddyhttp.ClientIPVarKey).(string)
-	ip, _ := netip.ParseAddr(text)
-	return ip
-}
-
-// wantedOrg returns the organisation that a request must be a member of, or "" for any.
-func (h *Handler) wantedOrg(r *http.Request) string {
-	if !strings.Contains(h.Org, "{") {
-		return h.Org
-	}
-	// A placeholder that comes out empty or odd must match no organisation, rather than all.
-	if id := strings.ToLower(replacer(r).ReplaceAll(h.Org, "")); org.ValidID(id) {
-		return id
-	}
-	return "-"
-}
-
-// jar goes by base_url too, for a Caddy behind something else that ends TLS.
-func (rt *runtime) jar(r *http.Request) web.Jar {
-	jar := web.Jar{Secure: rt.https || r.TLS != nil}
-	if rt.cookieDomain != "" && under(web.Hostname(r), rt.cookieDomain) {
-		jar.Domain = rt.cookieDomain
-	}
-	return jar
-}
-
-func (h *Handler) site(rt *runtime, r *http.Request) pages.Site {
-	return pages.Site{
-		Org:          h.wantedOrg(r),
-		Welcome:      replacer(r).ReplaceKnown(cmp.Or(h.WelcomeURL, "/"), ""),
-		Console:      h.Console == nil || *h.Console,
-		AppPasswords: h.app.appPasswords,
-		Jar:          rt.jar(r),
-		Client:       account.Client{IP: clientIP(r), Agent: r.UserAgent()},
-	}
+	return slices.ContainsFunc([]string{"token", "eyJ", "key=", "/callback"}, func(mark string) bool {
+		return strings.Contains(r.URL.RawQuery, mark) || strings.Contains(r.URL.Path, mark)
+	})
 }
 
 var (

@@ -125,9 +125,13 @@ func (s *site) serveWith(app http.HandlerFunc) { s.upstream.Store(&app) }
 // clientHeader stands in for a trusted proxy's word on the client's address.
 const clientHeader = "Test-Client-Ip"
 
+// loginHeader stands in for an earlier handler that sets the variable login.
+const loginHeader = "Test-Login"
+
 func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	r = caddyhttp.PrepareRequest(r, caddy.NewReplacer(), w, &caddyhttp.Server{})
 	caddyhttp.SetVar(r.Context(), caddyhttp.ClientIPVarKey, cmp.Or(r.Header.Get(clientHeader), "127.0.0.1"))
+	caddyhttp.SetVar(r.Context(), "login", r.Header.Get(loginHeader))
 	err := s.handler.Load().ServeHTTP(w, r, caddyhttp.HandlerFunc(func(w http.ResponseWriter, r *http.Request) error {
 		(*s.upstream.Load())(w, r)
 		return nil

@@ -1,6 +1,7 @@
 package invite
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"math/rand/v2"
@@ -105,11 +106,9 @@ func (c *identities) load(ctx context.Context, site *Handler, credential account
 	defer cancel()
 	changes := c.rt.db.Changes
 	id := &identity{credential: credential, mark: changes.Mark()} // before reading, so that a racing change wins
-	v, err := c.rt.accounts.Identify(ctx, credential)
+	v, err := c.visitor(ctx, credential, wantedOrg)
 	if err != nil {
 		return nil, err
-	} else if v == nil {
-		return nil, errNoSignIn
 	}
 	standing, err := c.rt.orgs.Standing(ctx, v, wantedOrg)
 	if err != nil {
@@ -123,6 +122,10 @@ func (c *identities) load(ctx context.Context, site *Handler, credential account
 		id.denial = errNotMember
 		return id, nil
 	}
+	if !standing.Member.Until.IsZero() {
+		id.until = earliest(id.until, standing.Member.Until)
+	}
+	id.denial = c.rt.policy.Opens(standing.Org, v.Session.Proof)
 	id.values = site.headers.values(id.Identity)
 	id.placeholders = func(key string) (any, bool) {
 		if name, ok := strings.CutPrefix(key, userPlaceholders); ok {
@@ -131,6 +134,21 @@ func (c *identities) load(ctx context.Context, site *Handler, credential account
 		return nil, false
 	}
 	return id, nil
+}
+
+func (c *identities) visitor(ctx context.Context, credential account.Credential, wantedOrg string) (*account.Visitor, error) {
+	if credential.Kind != account.Upstream {
+		v, err := c.rt.accounts.Identify(ctx, credential)
+		if v == nil {
+			return nil, cmp.Or(err, error(errNoSignIn))
+		}
+		return v, nil
+	}
+	v, err := c.rt.orgs.Recognise(ctx, credential.ID, false)
+	if err != nil || v == nil {
+		return nil, cmp.Or(err, error(errNotMember))
+	}
+	return v, c.rt.orgs.AcceptAwaited(ctx, v.Account, wantedOrg)
 }
 
 func earliest(a, b time.Time) time.Time {

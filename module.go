@@ -80,6 +80,12 @@ type App struct {
 	// The site that has the console, if that is not the base URL. Mail to admins links to it.
 	ConsoleURL string `json:"console_url,omitempty"`
 
+	// OpenID Connect providers, by a name that stands in their URLs.
+	SSO map[string]SSOConfig `json:"sso,omitempty"`
+
+	// Offers passkeys. They are bound to the cookie domain, or else to the base URL's host.
+	Passkeys bool `json:"passkeys,omitempty"`
+
 	// How pages and mail look.
 	Brand BrandConfig `json:"brand,omitzero"`
 
@@ -92,61 +98,6 @@ type App struct {
 	running atomic.Pointer[runtime]
 	settled chan struct{} // closed once Start has finished, or never will
 	settle  sync.Once
-}
-
-// Limit allows Count things per Window, or any number if Off.
-type Limit struct {
-	Count  int            `json:"count,omitempty"`
-	Window caddy.Duration `json:"window,omitempty"`
-	Off    bool           `json:"off,omitempty"`
-}
-
-// WebhookConfig says what one receiver gets.
-type WebhookConfig struct {
-	// Required. `whsec_` and 24 bytes or more in base64. With several, each signs.
-	Secret []string `json:"secret,omitempty"`
-
-	// Event types, or patterns such as `member.*`. Default: all.
-	Events []string `json:"events,omitempty"`
-}
-
-// BrandConfig is the operator's look.
-type BrandConfig struct {
-	// The product's name. Default: the sender's name, or else the only organisation's, or else the host.
-	Name string `json:"name,omitempty"`
-
-	// An image file.
-	Logo string `json:"logo,omitempty"`
-
-	// The colour of buttons, as `#rrggbb`.
-	Color string `json:"color,omitempty"`
-
-	// A directory whose `pages` and `mail` hold files that replace the built-in ones of the same name.
-	Templates string `json:"templates,omitempty"`
-}
-
-// OrgConfig declares an organisation. A setting that is left out stays open to pages and API.
-type OrgConfig struct {
-	// The name that people see. Default: the id.
-	Name *string `json:"name,omitempty"`
-
-	// An address that is invited at start, unless there is an owner or one is pending.
-	Owner string `json:"owner,omitempty"`
-
-	// Where this organisation's links point, in place of the base URL.
-	URL *string `json:"url,omitempty"`
-
-	// The only domains whose addresses may join. `*.example.com` covers subdomains.
-	AllowDomains *[]string `json:"allow_domains,omitempty"`
-
-	// Whoever proves an address at one of these domains joins.
-	AutoJoinDomains *[]string `json:"auto_join_domains,omitempty"`
-
-	// The role for auto-join, and for an invitation that names none. Default: `member`.
-	DefaultRole *string `json:"default_role,omitempty"`
-
-	// The most members that it may have.
-	Seats *int `json:"seats,omitempty"`
 }
 
 // CaddyModule returns the Caddy module information.

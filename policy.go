@@ -1,9 +1,11 @@
 package invite
 
 import (
+	"cmp"
 	_ "embed"
 	"errors"
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -11,6 +13,7 @@ import (
 
 	"golang.org/x/net/publicsuffix"
 
+	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
@@ -37,7 +40,8 @@ var roleName = regexp.MustCompile(`^[a-z][a-z0-9_-]{0,31}$`)
 
 // policy makes the decisions that need no I/O.
 type policy struct {
-	roles []string // highest first
+	roles     []string          // highest first
+	providers map[string]string // labels by name
 }
 
 func newPolicy(further []string) (policy, error) {
@@ -88,7 +92,7 @@ func (policy) MaySet(role, setting string) bool {
 	switch setting {
 	case org.SettingName, org.SettingAllowDomains, org.SettingDefaultRole:
 		return rank(role) >= rank(org.RoleAdmin)
-	case org.SettingAutoJoinDomains:
+	case org.SettingAutoJoinDomains, org.SettingAutoJoinApproval, org.SettingRequireSSO, org.SettingRequireSecondFactor:
 		return rank(role) >= rank(org.RoleOwner)
 	}
 	return role == org.Operator // url, because whoever sets it receives the tokens, and seats
@@ -98,6 +102,25 @@ func (policy) MaySet(role, setting string) bool {
 // but one does not stand in for another.
 func passes(role, required string) bool {
 	return role == required || rank(role) > rank(required) || (required == org.RoleMember && role != "")
+}
+
+func (p policy) Opens(o *org.Org, proof account.Proof) error {
+	if o.RequireSSO != "" && proof.Provider != o.RequireSSO {
+		refusal := fault.New(fault.SSORequired, "%s requires signing in with %s.", o.Name, cmp.Or(p.providers[o.RequireSSO], "a provider that this site no longer has"))
+		refusal.Provider = o.RequireSSO
+		return refusal
+	}
+	if o.RequireSecondFactor && !proof.SecondFactor {
+		return fault.New(fault.SecondFactorRequired, "%s requires a second factor: an authenticator app or a passkey.", o.Name)
+	}
+	return nil
+}
+
+func (p policy) CheckProvider(name string) error {
+	if _, ok := p.providers[name]; !ok {
+		return fault.New(fault.InvalidRequest, "No provider has that name. The configured ones are: %s.", cmp.Or(text.List(slices.Sorted(maps.Keys(p.providers))), "none"))
+	}
+	return nil
 }
 
 func (policy) CheckDomain(email string, allowed []string) error {

@@ -100,7 +100,7 @@ func (rt *runtime) wire() *outbox.Outbox {
 	})
 	rt.pages = pages.New(pages.Config{
 		Orgs: rt.orgs, Accounts: rt.accounts, DB: db, Keys: rt.keys, Look: rt.look, Log: rt.log,
-		Prefix: rt.prefix, ConsoleURL: rt.consoleURL, Lifetime: rt.sessionLifetime,
+		Prefix: rt.prefix, BaseURL: rt.baseURL, ConsoleURL: rt.consoleURL, Providers: rt.providers, Lifetime: rt.sessionLifetime,
 	})
 	rt.api = api.New(api.Config{Orgs: rt.orgs, Accounts: rt.accounts, DB: db, Keys: rt.keys, Log: rt.log, Prefix: rt.prefix, OperatorToken: rt.operatorToken})
 	rt.identities, rt.streams = newIdentities(rt), &streams{rt: rt}

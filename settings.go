@@ -14,6 +14,7 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 
+	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/brand"
@@ -21,6 +22,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/mail"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
+	"github.com/caddy-invite/caddy-invite/internal/sso"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/text"
 	"github.com/caddy-invite/caddy-invite/internal/token"
@@ -49,10 +51,12 @@ type settings struct {
 	declared  map[string]org.Declaration
 	cacheSize int
 
-	metrics    *metrics
-	consoleURL string
-	webhooks   []*webhook.Endpoint
-	emit       func(*audit.Event) // nil outside Caddy
+	metrics       *metrics
+	consoleURL    string
+	passkeyDomain string // empty if there are no passkeys
+	providers     []*sso.Provider
+	webhooks      []*webhook.Endpoint
+	emit          func(*audit.Event) // nil outside Caddy
 
 	inviteTTL, reminder, auditRetention, sessionIdle, sessionLifetime time.Duration
 }
@@ -62,6 +66,7 @@ func (a *App) compile(adapting bool) (*settings, error) {
 	a.compileAddresses(c, s)
 	a.compileStore(c, s)
 	a.compileRules(c, s)
+	a.compileWaysIn(c, s)
 	a.compileOrgs(c, s)
 	a.compileMail(c, s)
 	a.compileWebhooks(c, s)
@@ -145,6 +150,28 @@ func (a *App) compileRules(c *checker, s *settings) {
 	}
 }
 
+func (a *App) compileWaysIn(c *checker, s *settings) {
+	if a.Passkeys {
+		s.passkeyDomain = cmp.Or(s.cookieDomain, s.host)
+		c.require("passkeys", account.Party{ID: s.passkeyDomain}.Check() == nil, "need a host name in base_url, not an IP address")
+	}
+	s.policy.providers = map[string]string{}
+	for _, name := range slices.Sorted(maps.Keys(a.SSO)) {
+		config, option := a.SSO[name], "sso "+name
+		p := &sso.Provider{
+			Name: name, Label: cmp.Or(config.Label, name), Issuer: c.expand(option+" issuer", config.Issuer, "https://example.com"),
+			ClientID: c.expand(option+" client_id", config.ClientID, "id"), ClientSecret: c.expand(option+" client_secret", config.ClientSecret, ""),
+		}
+		c.require(option, org.ValidID(name), "a provider's name is lower-case letters, digits, - and _")
+		c.check(option+" issuer", sso.CheckIssuer(p.Issuer))
+		c.require(option+" client_id", p.ClientID != "", "is required; the provider gives it when you register this site")
+		var err error
+		p.TrustDomains, err = address.ParseDomains(config.TrustDomains, "")
+		c.check(option+" trust_domains", err)
+		s.providers, s.policy.providers[name] = append(s.providers, p), p.Label
+	}
+}
+
 func (a *App) compileOrgs(c *checker, s *settings) {
 	s.declared = map[string]org.Declaration{}
 	for id, o := range a.Orgs {
@@ -153,6 +180,7 @@ func (a *App) compileOrgs(c *checker, s *settings) {
 		d := org.Declaration{Settings: org.Settings{
 			Name: o.Name, URL: o.URL, AllowDomains: o.AllowDomains, AutoJoinDomains: o.AutoJoinDomains,
 			DefaultRole: o.DefaultRole, Seats: o.Seats,
+			AutoJoinApproval: o.AutoJoinApproval, RequireSSO: o.RequireSSO, RequireSecondFactor: o.RequireSecondFactor,
 		}}
 		if o.URL != nil {
 			d.Settings.URL = new(c.origin(option+" url", *o.URL))

@@ -11,17 +11,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/oauth2-proxy/mockoidc"
-
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
 
 // rival runs oauth2-proxy with further flags, and returns the cookie of someone signed in to it.
 func rival(b *testing.B, port int, flags ...string) string {
-	provider, err := mockoidc.Run()
-	kit.Must(b, err)
+	provider := kit.StartOIDC(b)
 	provider.AccessTTL = time.Hour
-	b.Cleanup(func() { _ = provider.Shutdown() })
 	base := "http://" + kit.Loopback(port)
 	kit.NewProcess(b, append([]string{
 		kit.Need(b, cmp.Or(os.Getenv("OAUTH2_PROXY"), "oauth2-proxy")), "--http-address", kit.Loopback(port), "--redirect-url", base + "/oauth2/callback",
@@ -131,7 +127,7 @@ func BenchmarkRemoval(b *testing.B) {
 	kit.Must(b, redis.Client.ACLSetUser(b.Context(), "mute", "on", ">x", "~*", "resetchannels", "+@all").Err())
 	mute := kit.StartCaddy(b, kit.Options{Redis: strings.Replace(redis.URL(), "//", "//mute:x@", 1), SMTP: first.Mail})
 	trusted := func() {
-		kit.Eventually(b, "the node trusts its cache", func() bool { return strings.Contains(second.Admin("/metrics"), "cache_trusted 1") })
+		kit.Eventually(b, "the node trusts its cache", func() bool { return strings.Contains(second.Admin("/metrics"), "\ncaddy_invite_cache_trusted 1") })
 	}
 	var usual, cutOff, lost []time.Duration
 	for i, cookie := range cookies {

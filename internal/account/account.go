@@ -42,8 +42,12 @@ type Account struct {
 	Username  string    `json:"username,omitempty"`
 	Password  string    `json:"password,omitempty"` // argon2id, in PHC form
 	Disabled  bool      `json:"disabled,omitempty"`
-	Epoch     int       `json:"epoch,omitempty"`    // raising it ends every sign-in at once
-	Org       string    `json:"org,omitempty"`      // where a new sign-in starts
+	Epoch     int       `json:"epoch,omitempty"` // raising it ends every sign-in at once
+	Org       string    `json:"org,omitempty"`   // where a new sign-in starts
+	TOTP      *TOTP     `json:"totp,omitempty"`
+	Passkeys  []Passkey `json:"passkeys,omitempty"`
+	Recovery  []string  `json:"recovery,omitempty"` // keyed hashes
+	Logins    []Login   `json:"logins,omitempty"`
 	Revision  int       `json:"revision,omitempty"` // raised to conflict with a change that lists other records
 	CreatedAt time.Time `json:"created_at"`
 }
@@ -120,6 +124,17 @@ func (s *Service) Create(ctx context.Context, email, name string, password *stri
 	return a, nil
 }
 
+// FindOrCreate returns the account of an address that the caller has seen proved, with no password if it is new.
+func (s *Service) FindOrCreate(ctx context.Context, email, name string) (*Account, error) {
+	a, err := s.Create(ctx, email, name, nil)
+	if errors.Is(err, ErrExists) {
+		if a, err = s.Find(ctx, email); a == nil && err == nil {
+			err = errNotFound
+		}
+	}
+	return a, err
+}
+
 // save writes an account with the event that says why.
 func (s *Service) save(tx *store.Tx, a *Account, event, actor string, data audit.Data) {
 	store.Put(tx, accountRecord, a)
@@ -169,7 +184,16 @@ func (s *Service) changeCredentials(ctx context.Context, v *Visitor, fn func(*st
 }
 
 // CheckCredentialChange refuses a sign-in that may not add or remove ways in.
-func (s *Service) CheckCredentialChange(v *Visitor) error { return s.CheckRecent(v) }
+func (s *Service) CheckCredentialChange(v *Visitor) error {
+	if err := s.checkRecent(v); err != nil {
+		return err
+	}
+	// An earlier handler's login cannot ask for a factor here, and answers for its own.
+	if v.HasFactor() && !v.Session.Proof.SecondFactor && v.Credential.Kind != Upstream {
+		return errNeedsFactor
+	}
+	return nil
+}
 
 // Rename sets the visitor's display name.
 func (s *Service) Rename(ctx context.Context, v *Visitor, name string) error {

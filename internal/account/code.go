@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"fmt"
 	"math/big"
-	"strings"
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/fault"
@@ -89,7 +88,7 @@ func (s *Service) SpendCode(ctx context.Context, c Client, challenge Challenge, 
 	if err := s.CheckClient(ctx, c); err != nil {
 		return err
 	}
-	typed = strings.Join(strings.Fields(typed), "")
+	typed = compact(typed)
 	name := codeRecord + challenge.ID
 	// The refusal is a result, not an error, because the spent try must be committed.
 	refusal, err := store.Change(ctx, s.db, Partition(challenge.Email), func(tx *store.Tx) (*fault.Error, error) {

@@ -59,7 +59,11 @@ func (s *Service) register(ctx context.Context, a *Account) error {
 }
 
 func (s *Service) unregister(ctx context.Context, a *Account) error {
-	return s.release(ctx, a, idRecord+a.ID, nameKey(a.Handle), nameKey(a.Username))
+	records := []string{idRecord + a.ID, nameKey(a.Handle), nameKey(a.Username)}
+	for _, login := range a.Logins {
+		records = append(records, loginRecord+login.Subject)
+	}
+	return s.release(ctx, a, records...)
 }
 
 func (s *Service) release(ctx context.Context, a *Account, records ...string) error {

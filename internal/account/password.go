@@ -59,9 +59,18 @@ func (s *Service) tryPassword(ctx context.Context, email, password string) (a *A
 	return a, nil
 }
 
+// CheckPasswordChange refuses a sign-in that may not set a password. A passkey is not asked for: the
+// new password gets no further than the sign-in that set it.
+func (s *Service) CheckPasswordChange(v *Visitor) error {
+	if v.TOTP != nil {
+		return s.CheckCredentialChange(v)
+	}
+	return s.checkRecent(v)
+}
+
 // SetPassword gives the visitor a new password, and ends every other sign-in and app password.
 func (s *Service) SetPassword(ctx context.Context, v *Visitor, password string) error {
-	if err := s.CheckRecent(v); err != nil {
+	if err := s.CheckPasswordChange(v); err != nil {
 		return err
 	}
 	hash, err := hashNewPassword(ctx, password)

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
@@ -27,11 +28,16 @@ const (
 	ByInvitation Method = "invitation"
 	ByPassword   Method = "password"
 	ByCode       Method = "code"
+	ByPasskey    Method = "passkey"
+	BySSO        Method = "sso"
+	ByUpstream   Method = "upstream"
 )
 
 // Proof is what a sign-in rests on. An organisation may ask for more.
 type Proof struct {
-	Method Method `json:"method"`
+	Method       Method `json:"method"`
+	Provider     string `json:"provider,omitempty"`
+	SecondFactor bool   `json:"second_factor,omitempty"`
 }
 
 // Session is one sign-in. It holds a keyed hash of its cookie, never the cookie.
@@ -51,8 +57,12 @@ type Session struct {
 // Kind is a kind of credential. It is also the purpose of the key that signs it.
 type Kind token.Purpose
 
-// Cookie is a browser's sign-in.
-const Cookie Kind = "cookie"
+const (
+	// Cookie is a browser's sign-in.
+	Cookie Kind = "cookie"
+	// Upstream is an address that an earlier handler vouches for. Its ID is that address.
+	Upstream Kind = "upstream"
+)
 
 // Credential is what a request presented, with its signature checked. It holds nothing secret.
 type Credential struct {
@@ -79,6 +89,10 @@ func (s *Service) issue(kind Kind, a *Account, id string) (string, Credential) {
 
 // ReadCredential checks a credential's signature, without the store.
 func (s *Service) ReadCredential(kind Kind, signed string) (Credential, bool) {
+	if kind == Upstream {
+		email, err := address.Parse(signed)
+		return Credential{Kind: kind, Part: Partition(email), ID: email}, err == nil
+	}
 	value, hash, ok := s.cfg.Keys.Verify(token.Purpose(kind), signed)
 	parts := strings.Split(value, ".")
 	if !ok || len(parts) != 3 {
@@ -96,7 +110,7 @@ func (s *Service) SignIn(ctx context.Context, a *Account, proof Proof, c Client)
 		if current.Disabled {
 			return errDisabled
 		}
-		if current.Epoch != a.Epoch {
+		if current.Epoch != a.Epoch || current.Lacks(proof) {
 			return errSignedOut
 		}
 		v.Session = &Session{
@@ -140,6 +154,9 @@ func (s *Service) visitor(tx *store.Tx, c Credential) *Visitor {
 	a := store.Get[Account](tx, accountRecord)
 	if a == nil || a.Disabled {
 		return nil
+	}
+	if c.Kind == Upstream {
+		return &Visitor{Account: a, Session: &Session{Org: a.Org, Proof: Proof{Method: ByUpstream}, CreatedAt: tx.Now()}, Credential: c}
 	}
 	if c.Kind == AppPasswordKind {
 		p := store.Get[AppPassword](tx, record)
@@ -189,8 +206,8 @@ func (s *Service) Touch(ctx context.Context, v *Visitor) time.Time {
 	return next
 }
 
-// CheckRecent refuses a sign-in that is too old to change credentials with.
-func (s *Service) CheckRecent(v *Visitor) error {
+// checkRecent refuses a sign-in that is too old to change credentials with.
+func (s *Service) checkRecent(v *Visitor) error {
 	if s.db.Now().Sub(v.Session.CreatedAt) > recent {
 		return fault.New(fault.SignInAgain, "To do that, confirm that it is you by signing in again.")
 	}
@@ -205,7 +222,9 @@ func (s *Service) SetOrg(ctx context.Context, v *Visitor, org string) error {
 	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
 		v.Org, v.Session.Org = org, org
 		store.Put(tx, accountRecord, v.Account)
-		s.saveSession(tx, v.Session)
+		if v.Credential.Kind == Cookie {
+			s.saveSession(tx, v.Session)
+		}
 		tx.Notify(tx.Partition())
 		return nil
 	})

@@ -10,14 +10,15 @@ import (
 )
 
 type accountJSON struct {
-	ID        string       `json:"id"`
-	Email     string       `json:"email"`
-	Name      string       `json:"name"`
-	Handle    string       `json:"handle"`
-	Username  *string      `json:"username"`
-	Disabled  bool         `json:"disabled"`
-	Orgs      []membership `json:"orgs"`
-	CreatedAt time.Time    `json:"created_at"`
+	ID           string       `json:"id"`
+	Email        string       `json:"email"`
+	Name         string       `json:"name"`
+	Handle       string       `json:"handle"`
+	Username     *string      `json:"username"`
+	Disabled     bool         `json:"disabled"`
+	SecondFactor bool         `json:"second_factor"`
+	Orgs         []membership `json:"orgs"`
+	CreatedAt    time.Time    `json:"created_at"`
 }
 
 type membership struct {
@@ -41,7 +42,7 @@ func (s *Server) replyAccount(c *call, a *account.Account, err error) error {
 	return reply(c, http.StatusOK, func(a *account.Account) accountJSON {
 		out := accountJSON{
 			ID: a.ID, Email: a.Email, Name: a.Name, Handle: a.PlainName(), Username: orNull(a.Username),
-			Disabled: a.Disabled, Orgs: []membership{}, CreatedAt: a.CreatedAt,
+			Disabled: a.Disabled, SecondFactor: a.HasFactor(), Orgs: []membership{}, CreatedAt: a.CreatedAt,
 		}
 		for _, standing := range standings {
 			out.Orgs = append(out.Orgs, membership{ID: standing.Org.ID, Role: standing.Member.Role})
@@ -89,4 +90,12 @@ func (s *Server) listAccountEvents(c *call) error {
 	return list(c, presentEvent, func(p store.Paging) (store.Page[audit.Event], error) {
 		return s.cfg.Accounts.Events(c.Context(), a, c.eventFilter(), p)
 	})
+}
+
+func (s *Server) resetFactors(c *call) error {
+	a, err := s.account(c)
+	if err != nil {
+		return err
+	}
+	return c.done(s.cfg.Accounts.ResetFactors(c.Context(), a))
 }

@@ -13,6 +13,7 @@ import (
 	"reflect"
 	"strconv"
 	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -88,10 +89,18 @@ var routes = []route{
 	{"POST /orgs/{org}/keys", (*Server).createKey},
 	{"GET /orgs/{org}/keys", (*Server).listKeys},
 	{"DELETE /orgs/{org}/keys/{id}", (*Server).revokeKey},
+	{"POST /orgs/{org}/links", (*Server).createLink},
+	{"GET /orgs/{org}/links", (*Server).listLinks},
+	{"GET /orgs/{org}/links/{id}", (*Server).getLink},
+	{"DELETE /orgs/{org}/links/{id}", (*Server).revokeLink},
+	{"GET /orgs/{org}/requests", (*Server).listRequests},
+	{"POST /orgs/{org}/requests/{id}/approve", (*Server).approveRequest},
+	{"POST /orgs/{org}/requests/{id}/refuse", (*Server).refuseRequest},
 	{"GET /backup", (*Server).backup},
 	{"GET /accounts/{id}", (*Server).getAccount},
 	{"PATCH /accounts/{id}", (*Server).updateAccount},
 	{"DELETE /accounts/{id}", (*Server).eraseAccount},
+	{"DELETE /accounts/{id}/factors", (*Server).resetFactors},
 	{"GET /accounts/{id}/events", (*Server).listAccountEvents},
 }
 
@@ -197,6 +206,9 @@ func decode[T any](c *call) (body T, err error) {
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		field := mismatch.Field[strings.LastIndexByte(mismatch.Field, '.')+1:]
 		return body, fault.New(fault.InvalidRequest, "The field %s must be %s.", field, jsonKind(mismatch.Type)).On(field)
+	}
+	if _, ok := errors.AsType[*time.ParseError](err); ok {
+		return body, fault.New(fault.InvalidRequest, "Write a time as RFC 3339 does, such as 2030-12-31T18:00:00Z.").On("until")
 	}
 	return body, fault.New(fault.InvalidRequest, "The body is not right: %s.", text.Clip(strings.TrimPrefix(err.Error(), "json: "), 200))
 }

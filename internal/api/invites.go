@@ -21,6 +21,7 @@ type Invite struct {
 	InvitedBy     string       `json:"invited_by"`
 	CreatedAt     time.Time    `json:"created_at"`
 	ExpiresAt     time.Time    `json:"expires_at"`
+	Until         *time.Time   `json:"until"`
 	Delivery      org.Delivery `json:"delivery"`
 	DeliveryError string       `json:"delivery_error,omitempty"`
 	AcceptURL     string       `json:"accept_url,omitempty"`
@@ -28,13 +29,14 @@ type Invite struct {
 
 // NewInvite is the body that creates an invitation.
 type NewInvite struct {
-	Email     string `json:"email"`
-	Role      string `json:"role,omitempty"`
-	Name      string `json:"name,omitempty"`
-	Message   string `json:"message,omitempty"`
-	Username  string `json:"username,omitempty"`
-	ExpiresIn *int32 `json:"expires_in,omitempty"`
-	SendEmail *bool  `json:"send_email,omitempty"`
+	Email     string    `json:"email"`
+	Role      string    `json:"role,omitempty"`
+	Name      string    `json:"name,omitempty"`
+	Message   string    `json:"message,omitempty"`
+	Username  string    `json:"username,omitempty"`
+	ExpiresIn *int32    `json:"expires_in,omitempty"`
+	SendEmail *bool     `json:"send_email,omitempty"`
+	Until     time.Time `json:"until,omitzero"`
 }
 
 func (s *Server) presentInvite(c *call) func(*org.Invite) Invite {
@@ -43,7 +45,7 @@ func (s *Server) presentInvite(c *call) func(*org.Invite) Invite {
 		return Invite{
 			ID: inv.ID, Org: c.org(), Email: inv.Email, Name: inv.Name, Role: inv.Role, Message: inv.Message, Username: inv.Username,
 			Status: inv.StatusAt(now), InvitedBy: inv.InvitedBy.String(), CreatedAt: inv.CreatedAt, ExpiresAt: inv.ExpiresAt,
-			Delivery: inv.Delivery, DeliveryError: inv.DeliveryError,
+			Until: orNull(inv.Until), Delivery: inv.Delivery, DeliveryError: inv.DeliveryError,
 		}
 	}
 }
@@ -73,7 +75,10 @@ func (s *Server) createInvite(c *call) error {
 	if err != nil {
 		return err
 	}
-	in := org.Invitation{Email: body.Email, Name: body.Name, Role: body.Role, Message: body.Message, Username: body.Username, NoMail: isFalse(body.SendEmail)}
+	in := org.Invitation{
+		Email: body.Email, Name: body.Name, Role: body.Role, Message: body.Message, Username: body.Username,
+		Until: body.Until, NoMail: isFalse(body.SendEmail),
+	}
 	if in.TTL, err = lifetime(body.ExpiresIn); err != nil {
 		return err
 	}

@@ -11,15 +11,16 @@ import (
 
 // Member is a person in an organisation. ID is their account's.
 type Member struct {
-	ID       string    `json:"id"`
-	Email    string    `json:"email"`
-	Name     string    `json:"name"`
-	Role     string    `json:"role"`
-	JoinedAt time.Time `json:"joined_at"`
+	ID       string     `json:"id"`
+	Email    string     `json:"email"`
+	Name     string     `json:"name"`
+	Role     string     `json:"role"`
+	JoinedAt time.Time  `json:"joined_at"`
+	Until    *time.Time `json:"until"`
 }
 
 func presentMember(m *org.Member) Member {
-	return Member{ID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, JoinedAt: m.JoinedAt.Truncate(time.Second)}
+	return Member{ID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, JoinedAt: m.JoinedAt.Truncate(time.Second), Until: orNull(m.Until)}
 }
 
 func (s *Server) listMembers(c *call) error {
@@ -35,12 +36,13 @@ func (s *Server) getMember(c *call) error {
 
 func (s *Server) updateMember(c *call) error {
 	body, err := decode[struct {
-		Role string `json:"role"`
+		Role  string              `json:"role"`
+		Until optional[time.Time] `json:"until"`
 	}](c)
 	if err != nil {
 		return err
 	}
-	m, err := s.orgs.UpdateMember(c.Context(), c.actor, c.org(), c.id(), org.MemberChange{Role: body.Role})
+	m, err := s.orgs.UpdateMember(c.Context(), c.actor, c.org(), c.id(), org.MemberChange{Role: body.Role, Until: body.Until.value})
 	return reply(c, http.StatusOK, presentMember, m, err)
 }
 

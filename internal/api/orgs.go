@@ -12,15 +12,18 @@ import (
 
 // Org is an organisation.
 type Org struct {
-	ID              string    `json:"id"`
-	Name            string    `json:"name"`
-	URL             *string   `json:"url"`
-	AllowDomains    []string  `json:"allow_domains"`
-	AutoJoinDomains []string  `json:"auto_join_domains"`
-	DefaultRole     string    `json:"default_role"`
-	Seats           *int      `json:"seats"`
-	SetInConfig     []string  `json:"set_in_config"`
-	CreatedAt       time.Time `json:"created_at"`
+	ID                  string    `json:"id"`
+	Name                string    `json:"name"`
+	URL                 *string   `json:"url"`
+	AllowDomains        []string  `json:"allow_domains"`
+	AutoJoinDomains     []string  `json:"auto_join_domains"`
+	DefaultRole         string    `json:"default_role"`
+	Seats               *int      `json:"seats"`
+	AutoJoinApproval    bool      `json:"auto_join_approval"`
+	RequireSSO          *string   `json:"require_sso"`
+	RequireSecondFactor bool      `json:"require_second_factor"`
+	SetInConfig         []string  `json:"set_in_config"`
+	CreatedAt           time.Time `json:"created_at"`
 }
 
 // array makes a nil slice JSON's [].
@@ -30,22 +33,27 @@ func (s *Server) presentOrg(o *org.Org) Org {
 	return Org{
 		ID: o.ID, Name: o.Name, URL: orNull(o.URL), AllowDomains: array(o.AllowDomains), AutoJoinDomains: array(o.AutoJoinDomains),
 		DefaultRole: o.DefaultRole, Seats: orNull(o.Seats), SetInConfig: array(s.orgs.Locked(o.ID)), CreatedAt: o.CreatedAt,
+		AutoJoinApproval: o.AutoJoinApproval, RequireSSO: orNull(o.RequireSSO), RequireSecondFactor: o.RequireSecondFactor,
 	}
 }
 
 type settingsBody struct {
-	Name            optional[string]   `json:"name"`
-	URL             optional[string]   `json:"url"`
-	AllowDomains    optional[[]string] `json:"allow_domains"`
-	AutoJoinDomains optional[[]string] `json:"auto_join_domains"`
-	DefaultRole     optional[string]   `json:"default_role"`
-	Seats           optional[int]      `json:"seats"`
+	Name                optional[string]   `json:"name"`
+	URL                 optional[string]   `json:"url"`
+	AllowDomains        optional[[]string] `json:"allow_domains"`
+	AutoJoinDomains     optional[[]string] `json:"auto_join_domains"`
+	DefaultRole         optional[string]   `json:"default_role"`
+	Seats               optional[int]      `json:"seats"`
+	AutoJoinApproval    optional[bool]     `json:"auto_join_approval"`
+	RequireSSO          optional[string]   `json:"require_sso"`
+	RequireSecondFactor optional[bool]     `json:"require_second_factor"`
 }
 
 func (b settingsBody) settings() org.Settings {
 	return org.Settings{
 		Name: b.Name.value, URL: b.URL.value, AllowDomains: b.AllowDomains.value, AutoJoinDomains: b.AutoJoinDomains.value,
 		DefaultRole: b.DefaultRole.value, Seats: b.Seats.value,
+		AutoJoinApproval: b.AutoJoinApproval.value, RequireSSO: b.RequireSSO.value, RequireSecondFactor: b.RequireSecondFactor.value,
 	}
 }
 

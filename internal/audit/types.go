@@ -10,7 +10,8 @@ var OrgTypes = strings.Fields(`
 	invite.created invite.resent invite.updated invite.accepted invite.declined invite.revoked invite.superseded invite.expired
 	invite.reminded invite.remailed invite.requested invite.bounced
 	member.added member.updated member.removed
-	key.created key.revoked
+	request.created request.approved request.refused
+	link.created link.revoked key.created key.revoked
 	org.created org.updated org.deleted
 `)
 
@@ -18,4 +19,5 @@ var OrgTypes = strings.Fields(`
 var Types = slices.Concat(OrgTypes, strings.Fields(`
 	account.created account.updated account.disabled account.enabled account.erased
 	session.started session.ended password.changed app_password.created app_password.removed
+	passkey.added passkey.removed totp.enabled totp.disabled recovery.renewed recovery.used factors.reset sso.linked
 `))

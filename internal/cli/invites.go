@@ -42,12 +42,16 @@ func sendCommand() *cobra.Command {
 			}
 			body.ExpiresIn = new(int32(ttl / time.Second))
 		}
+		if typed := s.Text("until"); typed != "" && body.Until.UnmarshalText([]byte(typed)) != nil {
+			return Usage("--until takes a time such as 2030-12-31T18:00:00Z")
+		}
 		inv, err := send[api.Invite](s, http.MethodPost, orgPath(args[0], "invites"), body)
 		return printInvite(s, inv, err)
 	})
 	inviteFlags(cmd)
 	cmd.Flags().String("name", "", "their name")
 	cmd.Flags().String("username", "", "their existing user name in the app (operator only)")
+	cmd.Flags().String("until", "", "for a guest: when the membership ends")
 	cmd.Flags().String("expires-in", "", "how long the link lasts, such as 48h or 30d")
 	return cmd
 }

@@ -46,6 +46,7 @@ const (
 	InviteExpired        Code = "invite_expired"
 	ResendTooSoon        Code = "resend_too_soon"
 	RateLimited          Code = "rate_limited"
+	ProviderFailed       Code = "sso_failed"
 	StoreUnavailable     Code = "store_unavailable"
 )
 
@@ -54,6 +55,7 @@ type Error struct {
 	Code       Code
 	Detail     string
 	Field      string // the input at fault, where there is one
+	Provider   string // for SSORequired: the provider's name
 	RetryAfter time.Duration
 }
 

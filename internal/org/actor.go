@@ -93,6 +93,11 @@ func (s *Service) authorize(tx *store.Tx, actor Actor) (scope, error) {
 	if !s.Policy.Manages(role) {
 		return scope{}, fault.New(fault.Forbidden, "Only owners and admins can do that.")
 	}
+	if actor.Email != "" {
+		if err := s.Policy.Opens(o, actor.proof); err != nil {
+			return scope{}, err
+		}
+	}
 	return scope{Tx: tx, org: o, actor: actor, role: role}, nil
 }
 

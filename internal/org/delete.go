@@ -80,6 +80,8 @@ func (s *Service) purgeSome(tx *store.Tx) (emails []string, done bool) {
 	})
 	found += drain(tx, formerIndex, formerRecord, func(key string, _ *bool) { dropFormer(tx, key) })
 	found += drain(tx, keyIndex, keyRecord, func(id string, _ *Key) { tx.Delete(keyRecord + id) })
+	found += drain(tx, linkIndex, linkRecord, func(id string, _ *Link) { deleteLink(tx, id) })
+	found += drain(tx, requestIndex, requestRecord, func(id string, _ *Request) { deleteRequest(tx, id) })
 	return emails, !more && found == 0
 }
 

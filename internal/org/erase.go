@@ -5,13 +5,14 @@ import (
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
 
 // DeleteAccount erases the visitor's own account.
 func (s *Service) DeleteAccount(ctx context.Context, v *account.Visitor) error {
-	if err := s.cfg.Accounts.CheckRecent(v); err != nil {
+	if err := s.cfg.Accounts.CheckCredentialChange(v); err != nil {
 		return err
 	}
 	return s.erase(ctx, v.Account, audit.Erased)
@@ -75,17 +76,24 @@ func (s *Service) forgetEverywhere(ctx context.Context, a *account.Account, acto
 
 // release ends the membership of an account that is being erased.
 func (s *Service) release(tx *store.Tx, a *account.Account, actor string) error {
-	standing := loadStanding(tx, a)
-	if standing == nil {
+	o, m := loadOrg(tx), store.Get[Member](tx, memberRecord+a.Email) // also a guest whose time is up
+	if o == nil || m == nil {
 		return nil
 	}
-	s.deleteMember(tx, standing.Member)
-	s.cfg.Audit.Record(tx, "member.removed", actor, audit.Data{MemberID: a.ID, Role: standing.Member.Role, Reason: audit.Erased})
-	return checkOwnerRemains(tx, standing.Org, standing.Member)
+	s.deleteMember(tx, m)
+	s.cfg.Audit.Record(tx, "member.removed", actor, audit.Data{MemberID: m.ID, Role: m.Role, Reason: audit.Erased})
+	if !m.Until.IsZero() {
+		keepOut(tx, m.Email) // or a new account would be a way round the end date
+	}
+	return checkOwnerRemains(tx, o, m)
 }
 
 // forget takes an address out of some of an organisation's records, and reports whether more may remain.
 func (s *Service) forget(tx *store.Tx, email string) (more bool) {
+	deleteRequest(tx, address.Key(email))
+	for _, l := range linksMadeBy(tx, email) {
+		deleteLink(tx, l.ID) // it lapsed with its maker
+	}
 	for _, key := range keysMadeBy(tx, email) {
 		key.CreatedBy = Actor{}
 		store.Put(tx, keyRecord+key.ID, key)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"strconv"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -20,6 +21,7 @@ const tieWorkers = 8
 // Import says how to invite a list.
 type Import struct {
 	Role, Message  string // for rows that name no role; for every row
+	Until          time.Time
 	DryRun, NoMail bool
 }
 
@@ -90,7 +92,7 @@ func (s *Service) inviteRows(sc scope, rows []*Outcome, in Import, total int) (i
 		queue = outbox.Mail
 	}
 	for _, o := range rows {
-		_, err := s.invite(sc, draft{email: o.Email, name: o.Name, role: o.Role, message: in.Message, ttl: s.cfg.InviteTTL, mail: !in.NoMail, queue: queue})
+		_, err := s.invite(sc, draft{email: o.Email, name: o.Name, role: o.Role, message: in.Message, ttl: s.cfg.InviteTTL, until: in.Until, mail: !in.NoMail, queue: queue})
 		if o.set(err); err == nil {
 			invited = append(invited, o)
 		}

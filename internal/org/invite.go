@@ -73,6 +73,7 @@ type Invite struct {
 	Reminded      bool      `json:"reminded,omitempty"`
 	CreatedAt     time.Time `json:"created_at"`
 	ExpiresAt     time.Time `json:"expires_at"`
+	Until         time.Time `json:"until,omitzero"` // when the membership ends
 	EndedAt       time.Time `json:"ended_at,omitzero"`
 }
 
@@ -97,7 +98,7 @@ func (inv *Invite) checkPending(now time.Time) error {
 }
 
 func (inv *Invite) data() audit.Data {
-	return audit.Data{InviteID: inv.ID, Email: inv.Email, Role: inv.Role}
+	return audit.Data{InviteID: inv.ID, Email: inv.Email, Role: inv.Role, Until: inv.Until}
 }
 
 // statusIndexOf has one index for pending and expired, as the clock alone tells them apart.
@@ -277,7 +278,7 @@ func (s *Service) Revoke(ctx context.Context, actor Actor, org, id string) (*Inv
 func (s *Service) SetInviteRole(ctx context.Context, actor Actor, org, id, typed string) (*Invite, error) {
 	return s.changePending(ctx, actor, org, id, func(sc scope, inv *Invite) error {
 		role, err := s.grantable(sc, cmp.Or(typed, inv.Role))
-		if err == nil && role != inv.Role {
+		if err = cmp.Or(err, checkGuest(sc.Tx, role, inv.Until)); err == nil && role != inv.Role {
 			s.setInviteRole(sc, inv, role)
 		}
 		return err

@@ -33,6 +33,7 @@ type Invitation struct {
 	Email, Name, Role, Message string
 	Username                   string        // operator only
 	TTL                        time.Duration // zero for the default
+	Until                      time.Time     // when the membership ends; zero for never
 	NoMail                     bool
 }
 
@@ -47,6 +48,7 @@ type draft struct {
 	email, name, role, message, username string
 
 	ttl      time.Duration
+	until    time.Time
 	mail     bool
 	queue    string
 	replaces string
@@ -61,7 +63,7 @@ func CheckTTL(ttl time.Duration) error {
 }
 
 func (s *Service) draft(actor Actor, in Invitation) (draft, error) {
-	d := draft{role: in.Role, username: in.Username, ttl: cmp.Or(in.TTL, s.cfg.InviteTTL), mail: !in.NoMail}
+	d := draft{role: in.Role, username: in.Username, ttl: cmp.Or(in.TTL, s.cfg.InviteTTL), until: in.Until, mail: !in.NoMail}
 	if in.Username != "" && !actor.Operator {
 		return d, fault.New(fault.Forbidden, "Only the operator can set a username.").On("username")
 	}
@@ -102,7 +104,7 @@ func (s *Service) Resend(ctx context.Context, actor Actor, org, id string, noMai
 		s.endInvite(sc.Tx, old, Superseded, actor.String())
 		d := draft{
 			email: old.Email, name: old.Name, role: old.Role, message: old.Message, username: old.Username,
-			ttl: old.ExpiresAt.Sub(old.CreatedAt), mail: !noMail, replaces: old.ID,
+			ttl: old.ExpiresAt.Sub(old.CreatedAt), until: old.Until, mail: !noMail, replaces: old.ID,
 		}
 		return s.invite(sc, d)
 	})
@@ -136,7 +138,7 @@ func (s *Service) invite(sc scope, d draft) (*Invite, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(s.Policy.CheckDomain(d.email, sc.org.AllowDomains), checkNotMember(sc.Tx, d.email), checkNotInvited(sc.Tx, d.email)); err != nil {
+	if err := cmp.Or(checkGuest(sc.Tx, role, d.until), s.Policy.CheckDomain(d.email, sc.org.AllowDomains), checkNotMember(sc.Tx, d.email), checkNotInvited(sc.Tx, d.email)); err != nil {
 		return nil, err
 	}
 	if err := checkSeat(sc.Tx, sc.org); err != nil {
@@ -148,7 +150,7 @@ func (s *Service) invite(sc scope, d draft) (*Invite, error) {
 	now := sc.Now().Truncate(time.Second)
 	inv := &Invite{
 		ID: token.ID(sc.Now()), Email: d.email, Name: d.name, Role: role, Message: d.message, Username: d.username,
-		Status: Pending, InvitedBy: sc.actor, Delivery: NotSent, CreatedAt: now, ExpiresAt: now.Add(d.ttl).Truncate(time.Second),
+		Until: d.until, Status: Pending, InvitedBy: sc.actor, Delivery: NotSent, CreatedAt: now, ExpiresAt: now.Add(d.ttl).Truncate(time.Second),
 	}
 	if d.mail {
 		if err := s.queueInvitation(sc.Tx, inv, cmp.Or(d.queue, outbox.Mail), false); err != nil {

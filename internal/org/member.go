@@ -9,6 +9,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/text"
 )
@@ -32,10 +33,11 @@ type Member struct {
 	Name     string    `json:"name"` // a copy of the account's, for lists
 	Role     string    `json:"role"`
 	JoinedAt time.Time `json:"joined_at"`
+	Until    time.Time `json:"until,omitzero"` // set for a guest
 }
 
 func (m *Member) data() audit.Data {
-	return audit.Data{MemberID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role}
+	return audit.Data{MemberID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, Until: m.Until}
 }
 
 func (s *Service) memberIndexes(m *Member) []string {
@@ -49,8 +51,13 @@ func (s *Service) memberIndexes(m *Member) []string {
 	return names
 }
 
-// loadMember returns the member with an address, or nil.
-func loadMember(tx *store.Tx, email string) *Member { return store.Get[Member](tx, memberRecord+email) }
+// loadMember returns the member with an address, or nil. A guest whose time is up is no member.
+func loadMember(tx *store.Tx, email string) *Member {
+	if m := store.Get[Member](tx, memberRecord+email); m != nil && !ended(m.Until, tx.Now()) {
+		return m
+	}
+	return nil
+}
 
 // membership is loadMember for one account: a later account with the same address inherits nothing.
 func membership(tx *store.Tx, email, accountID string) *Member {
@@ -60,7 +67,9 @@ func membership(tx *store.Tx, email, accountID string) *Member {
 	return nil
 }
 
-func wasMember(tx *store.Tx, email string) bool { return tx.Has(formerRecord + address.Key(email)) }
+func wasMember(tx *store.Tx, email string) bool {
+	return loadMember(tx, email) == nil && (tx.Has(memberRecord+email) || tx.Has(formerRecord+address.Key(email)))
+}
 
 func checkNotMember(tx *store.Tx, email string) error {
 	if loadMember(tx, email) != nil {
@@ -72,6 +81,7 @@ func checkNotMember(tx *store.Tx, email string) error {
 func (s *Service) putMember(tx *store.Tx, m *Member, oldIndexes []string) {
 	store.Put(tx, memberRecord+m.Email, m)
 	reindex(tx, m.Email, oldIndexes, s.memberIndexes(m))
+	tx.Schedule(outbox.Timers, guestTimerOf(m), m.Until)
 	tx.Notify(account.Partition(m.Email))
 }
 
@@ -82,9 +92,15 @@ func (s *Service) addMember(tx *store.Tx, m *Member, via string) {
 	s.putMember(tx, m, nil)
 	store.Put(tx, memberIDRecord+m.ID, m.Email)
 	dropFormer(tx, address.Key(m.Email))
+	deleteRequest(tx, address.Key(m.Email))
 	data := m.data()
 	data.Via = via
 	s.cfg.Audit.Record(tx, "member.added", m.Email, data)
+}
+
+func keepOut(tx *store.Tx, email string) {
+	store.Put(tx, formerRecord+address.Key(email), true)
+	tx.Add(formerIndex, address.Key(email))
 }
 
 func dropFormer(tx *store.Tx, key string) {
@@ -95,6 +111,7 @@ func dropFormer(tx *store.Tx, key string) {
 func (s *Service) deleteMember(tx *store.Tx, m *Member) {
 	tx.Delete(memberRecord + m.Email)
 	tx.Delete(memberIDRecord + m.ID)
+	tx.Cancel(outbox.Timers, guestTimerOf(m))
 	reindex(tx, m.Email, s.memberIndexes(m), nil)
 	tx.Notify(account.Partition(m.Email))
 }
@@ -113,9 +130,7 @@ func (s *Service) dismiss(tx *store.Tx, o *Org, m *Member, actor, reason string)
 		return err
 	}
 	s.deleteMember(tx, m)
-	key := address.Key(m.Email)
-	store.Put(tx, formerRecord+key, true)
-	tx.Add(formerIndex, key)
+	keepOut(tx, m.Email)
 	if inv := pendingInvite(tx, m.Email); inv != nil && !inv.CreatedAt.After(m.JoinedAt) {
 		s.endInvite(tx, inv, Revoked, actor) // from before they joined another way
 	}
@@ -142,7 +157,7 @@ func (s *Service) GetMember(ctx context.Context, actor Actor, org, id string) (*
 // Members lists members in the order of their addresses.
 func (s *Service) Members(ctx context.Context, actor Actor, org, query string, paging store.Paging) (store.Page[Member], error) {
 	return inspect(ctx, s, actor, org, func(sc scope) (store.Page[Member], error) {
-		keep := func(m *Member) bool { return text.Matches(query, m.Email, m.Name) }
+		keep := func(m *Member) bool { return !ended(m.Until, sc.Now()) && text.Matches(query, m.Email, m.Name) }
 		return store.List(sc.Tx, store.Listing[Member]{Index: memberIndex, Prefix: memberRecord, Keep: keep}, paging)
 	})
 }
@@ -163,26 +178,31 @@ func (s *Service) changeMember(ctx context.Context, actor Actor, org, id string,
 
 // MemberChange is a change to a member. A zero field stays as it is.
 type MemberChange struct {
-	Role string
+	Role  string
+	Until *time.Time // to the zero time for no end
 }
 
 // UpdateMember changes a member.
 func (s *Service) UpdateMember(ctx context.Context, actor Actor, org, id string, change MemberChange) (*Member, error) {
 	return s.changeMember(ctx, actor, org, id, func(sc scope, m *Member) error {
 		role, err := s.grantable(sc, cmp.Or(change.Role, m.Role))
-		if err != nil || role == m.Role {
+		until := *cmp.Or(change.Until, &m.Until)
+		switch {
+		case err != nil || (role == m.Role && until.Equal(m.Until)):
 			return err
+		case m.ID == actor.ID && !until.Equal(m.Until):
+			return fault.New(fault.Forbidden, "You cannot change your own end date.").On("until")
 		}
-		return s.setRole(sc, m, role)
+		return s.setTerms(sc, m, role, until)
 	})
 }
 
-func (s *Service) setRole(sc scope, m *Member, role string) error {
-	if err := checkOwnerRemains(sc.Tx, sc.org, m); err != nil {
+func (s *Service) setTerms(sc scope, m *Member, role string, until time.Time) error {
+	if err := cmp.Or(checkGuest(sc.Tx, role, until), checkOwnerRemains(sc.Tx, sc.org, m)); err != nil {
 		return err
 	}
 	indexes, previous := s.memberIndexes(m), m.Role
-	m.Role = role
+	m.Role, m.Until = role, until
 	s.putMember(sc.Tx, m, indexes)
 	data := m.data()
 	data.PreviousRole = previous

@@ -22,15 +22,18 @@ const (
 
 // Org is an organisation.
 type Org struct {
-	ID              string    `json:"id"`
-	Name            string    `json:"name"`
-	URL             string    `json:"url,omitempty"`
-	AllowDomains    []string  `json:"allow_domains,omitempty"`
-	AutoJoinDomains []string  `json:"auto_join_domains,omitempty"`
-	DefaultRole     string    `json:"default_role"`
-	Seats           int       `json:"seats,omitempty"` // zero is no limit
-	CreatedAt       time.Time `json:"created_at"`
-	Deleting        bool      `json:"deleting,omitempty"`
+	ID                  string    `json:"id"`
+	Name                string    `json:"name"`
+	URL                 string    `json:"url,omitempty"`
+	AllowDomains        []string  `json:"allow_domains,omitempty"`
+	AutoJoinDomains     []string  `json:"auto_join_domains,omitempty"`
+	DefaultRole         string    `json:"default_role"`
+	Seats               int       `json:"seats,omitempty"` // zero is no limit
+	AutoJoinApproval    bool      `json:"auto_join_approval,omitempty"`
+	RequireSSO          string    `json:"require_sso,omitempty"` // a provider's name
+	RequireSecondFactor bool      `json:"require_second_factor,omitempty"`
+	CreatedAt           time.Time `json:"created_at"`
+	Deleting            bool      `json:"deleting,omitempty"`
 }
 
 // loadOrg returns the transaction's organisation, or nil.

@@ -34,6 +34,10 @@ type Policy interface {
 	MayGrant(role, other string) bool
 	// MaySet reports whether a role may change a setting, named as in the API.
 	MaySet(role, setting string) bool
+	// Opens refuses a sign-in that lacks what an organisation requires.
+	Opens(o *Org, proof account.Proof) error
+	// CheckProvider refuses a name that is not a configured provider's.
+	CheckProvider(name string) error
 	// CheckDomain refuses an address that an allow-list does not cover.
 	CheckDomain(email string, allowed []string) error
 	// CheckAutoJoin refuses a domain that someone with this role and address may not open.
@@ -80,6 +84,15 @@ func New(cfg Config) *Service {
 	})
 	cfg.Outbox.OnTimer(inviteTimer, s.advanceInvite)
 	cfg.Outbox.OnTimer(purgeTimer, func(ctx context.Context, part store.Partition, _ string) error { return s.purge(ctx, part) })
+	for kind, step := range map[string]func(*store.Tx, string) error{
+		guestTimer:   s.endGuest,
+		linkTimer:    func(tx *store.Tx, id string) error { deleteLink(tx, id); return nil },
+		requestTimer: func(tx *store.Tx, id string) error { deleteRequest(tx, id); return nil },
+	} {
+		cfg.Outbox.OnTimer(kind, func(ctx context.Context, part store.Partition, id string) error {
+			return s.db.Update(ctx, part, func(tx *store.Tx) error { return step(tx, id) })
+		})
+	}
 	cfg.Audit.Dropped = s.loosen
 	cfg.Accounts.Expected = s.Expected
 	return s

@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
@@ -14,22 +15,28 @@ import (
 
 // The settings, named as in the API.
 const (
-	SettingName            = "name"
-	SettingURL             = "url"
-	SettingAllowDomains    = "allow_domains"
-	SettingAutoJoinDomains = "auto_join_domains"
-	SettingDefaultRole     = "default_role"
-	SettingSeats           = "seats"
+	SettingName                = "name"
+	SettingURL                 = "url"
+	SettingAllowDomains        = "allow_domains"
+	SettingAutoJoinDomains     = "auto_join_domains"
+	SettingDefaultRole         = "default_role"
+	SettingSeats               = "seats"
+	SettingAutoJoinApproval    = "auto_join_approval"
+	SettingRequireSSO          = "require_sso"
+	SettingRequireSecondFactor = "require_second_factor"
 )
 
 // Settings is a change to an organisation. A nil field stays as it is.
 type Settings struct {
-	Name            *string
-	URL             *string
-	AllowDomains    *[]string
-	AutoJoinDomains *[]string
-	DefaultRole     *string
-	Seats           *int
+	Name                *string
+	URL                 *string
+	AllowDomains        *[]string
+	AutoJoinDomains     *[]string
+	DefaultRole         *string
+	Seats               *int
+	AutoJoinApproval    *bool
+	RequireSSO          *string
+	RequireSecondFactor *bool
 }
 
 // setting is one field of Settings. Its apply reports whether the organisation changed.
@@ -47,6 +54,8 @@ func scalar[T comparable](name string, given, field *T, parse func(T) (T, error)
 		return changed, err
 	}}
 }
+
+func asGiven(value bool) (bool, error) { return value, nil }
 
 // domains runs check on the patterns that are new, so one owner can keep another's.
 func domains(name string, given, field *[]string, check func(string) error) setting {
@@ -89,6 +98,17 @@ func (c Settings) fields(policy Policy, sc scope) []setting {
 				return 0, fault.New(fault.InvalidRequest, "The number of seats must be positive, or null for no limit.")
 			}
 			return n, nil
+		}),
+		scalar(SettingAutoJoinApproval, c.AutoJoinApproval, &o.AutoJoinApproval, asGiven),
+		scalar(SettingRequireSecondFactor, c.RequireSecondFactor, &o.RequireSecondFactor, asGiven),
+		scalar(SettingRequireSSO, c.RequireSSO, &o.RequireSSO, func(name string) (string, error) {
+			if name == "" || name == o.RequireSSO {
+				return name, nil
+			}
+			if err := policy.CheckProvider(name); err != nil || sc.role == Operator || sc.actor.proof.Provider == name {
+				return name, err
+			}
+			return "", fault.New(fault.Forbidden, "Sign in with that provider first, so that you do not lock yourself out.")
 		}),
 	}
 }
@@ -190,9 +210,10 @@ func (s *Service) appointOwner(sc scope, email string) (*Invite, error) {
 		}
 	}
 	if m := loadMember(sc.Tx, email); m != nil {
-		return nil, s.setRole(sc, m, RoleOwner)
+		return nil, s.setTerms(sc, m, RoleOwner, time.Time{})
 	}
 	if inv := pendingInvite(sc.Tx, email); inv != nil {
+		inv.Until = time.Time{}
 		s.setInviteRole(sc, inv, RoleOwner)
 		return inv, nil
 	}

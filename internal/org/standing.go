@@ -69,5 +69,8 @@ func (s *Service) CreateAppPassword(ctx context.Context, v *account.Visitor, id,
 	if err != nil || standing == nil {
 		return "", cmp.Or(err, error(errOrgNotFound))
 	}
+	if err := s.Policy.Opens(standing.Org, v.Session.Proof); err != nil {
+		return "", err
+	}
 	return s.cfg.Accounts.CreateAppPassword(ctx, v, label, standing.Org.ID, standing.Member.JoinedAt)
 }

@@ -67,6 +67,11 @@ func acrossTies[T any](ctx context.Context, s *Service, email string, find func(
 	return found, err
 }
 
+func holdsAnything(tx *store.Tx, email string) bool {
+	return tx.Has(memberRecord+email) || !tx.Below(aboutIndex(email), 1) || audit.Mentions(tx, email) ||
+		loadRequest(tx, email) != nil || len(keysMadeBy(tx, email))+len(linksMadeBy(tx, email)) > 0
+}
+
 // loosen drops the ties of those addresses about which an organisation holds nothing any more.
 func (s *Service) loosen(ctx context.Context, part store.Partition, emails []string) error {
 	org, _ := part.OrgID()
@@ -75,7 +80,7 @@ func (s *Service) loosen(ctx context.Context, part store.Partition, emails []str
 		known, err := store.Query(ctx, s.db, part, func(tx *store.Tx) (bool, error) {
 			tx.Prefetch(orgRecord, memberRecord+email)
 			deleting = loadOrg(tx) == nil
-			return !deleting && (tx.Has(memberRecord+email) || !tx.Below(aboutIndex(email), 1) || audit.Mentions(tx, email) || len(keysMadeBy(tx, email)) > 0), nil
+			return !deleting && holdsAnything(tx, email), nil
 		})
 		if err == nil && !known {
 			err = s.changeTies(ctx, email, func(t ties, now time.Time) {

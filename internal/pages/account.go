@@ -11,6 +11,7 @@ import (
 type accountPage struct {
 	Orgs         []accountOrg
 	Waiting      []*org.Offer
+	Requested    []*org.Org
 	Devices      []device
 	AppPasswords bool
 }
@@ -42,6 +43,9 @@ func (r *request) accountPage() error {
 	}
 	page := accountPage{AppPasswords: r.site.AppPasswords}
 	if page.Waiting, err = r.orgs.Waiting(ctx, r.visitor.Email); err != nil {
+		return err
+	}
+	if page.Requested, err = r.orgs.Requested(ctx, r.visitor.Email); err != nil {
 		return err
 	}
 	for _, standing := range standings {
@@ -84,7 +88,7 @@ func (r *request) rename() error {
 }
 
 func (r *request) passwordPage() error {
-	if err := r.accounts.CheckRecent(r.visitor); err != nil {
+	if err := r.accounts.CheckPasswordChange(r.visitor); err != nil {
 		return err
 	}
 	return render(r, "password", struct{}{})
@@ -132,7 +136,7 @@ func (r *request) endDevices() error {
 }
 
 func (r *request) deletePage() error {
-	if err := r.accounts.CheckRecent(r.visitor); err != nil {
+	if err := r.accounts.CheckCredentialChange(r.visitor); err != nil {
 		return err
 	}
 	return render(r, "confirm", question{

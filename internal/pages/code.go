@@ -8,29 +8,38 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 )
 
-// codeWait is a browser that has asked for a code.
+// codeWait is a browser that has asked for a code, and how it will arrive once the code is right.
 type codeWait struct {
 	Challenge account.Challenge `json:"challenge"`
-	Next      string            `json:"next,omitempty"`
+	Arrival   arrival           `json:"arrival"`
 	Reset     bool              `json:"reset,omitempty"`
 }
 
 var awaitedCode = flow[codeWait]{cookie: "_code", lifetime: time.Hour}
 
-type codeEntryPage struct{ Email, Again string }
+type codeEntryPage struct {
+	Email, Again string
+	SSO          bool
+}
 
 // askAgain returns the form that the wait began on.
 func (r *request) askAgain(wait codeWait) string {
-	var reset string
-	if wait.Reset {
-		reset = "1"
+	next := wait.Arrival.Next
+	if _, ok := r.linkAt(next); ok {
+		return next
 	}
-	return r.url("/code", "hint", wait.Challenge.Email, "next", wait.Next, "reset", reset)
+	switch {
+	case wait.Arrival.Login != nil:
+		return r.url("/sso/"+wait.Arrival.Proof.Provider, "next", next)
+	case wait.Reset:
+		return r.url("/code", "hint", wait.Challenge.Email, "next", next, "reset", "1")
+	}
+	return r.url("/code", "hint", wait.Challenge.Email, "next", next)
 }
 
 func (r *request) codePage() error {
 	if wait, ok := awaitedCode.get(r, ""); ok && (r.form.Has("sent") || r.form.Has("code")) {
-		return render(r, "code-entry", codeEntryPage{Email: wait.Challenge.Email, Again: r.askAgain(wait)})
+		return render(r, "code-entry", codeEntryPage{Email: wait.Challenge.Email, Again: r.askAgain(wait), SSO: wait.Arrival.Login != nil})
 	}
 	r.suggest("email", r.form.Get("hint"))
 	return render(r, "code", struct{}{})
@@ -40,18 +49,26 @@ func (r *request) code() error {
 	if r.form.Has("code") {
 		return r.retry(r.spendCode(), r.codePage)
 	}
-	return r.retry(r.sendCode(), r.codePage)
+	at := arrival{Proof: account.Proof{Method: account.ByCode}, Next: portable(r.next())}
+	if pending, ok := unproved.get(r, ""); ok && r.form.Get("sso") != "" {
+		at = pending
+	}
+	var err error
+	if at.Email, err = address.Parse(r.form.Get("email")); err == nil {
+		err = r.askForCode(codeWait{Arrival: at, Reset: r.form.Get("reset") != ""})
+	}
+	return r.retry(err, r.codePage)
 }
 
-func (r *request) sendCode() error {
-	email, err := address.Parse(r.form.Get("email"))
+func (r *request) askForCode(wait codeWait) (err error) {
+	welcome, err := r.linkAdmits(wait.Arrival)
+	if err == nil {
+		wait.Challenge, err = r.accounts.SendCode(r.http.Context(), r.site.Client, wait.Arrival.Email, welcome)
+	}
 	if err != nil {
 		return err
 	}
-	wait := codeWait{Next: portable(r.next()), Reset: r.form.Get("reset") != ""}
-	if wait.Challenge, err = r.accounts.SendCode(r.http.Context(), r.site.Client, email, false); err != nil {
-		return err
-	}
+	unproved.clear(r, "")
 	awaitedCode.set(r, "", wait)
 	return r.goTo("/code", "sent", "1")
 }
@@ -66,24 +83,16 @@ func (r *request) spendCode() error {
 		return err
 	}
 	awaitedCode.clear(r, "")
-	at := arrival{Email: wait.Challenge.Email, Proof: account.Proof{Method: account.ByCode}, Next: wait.Next}
+	at := wait.Arrival
 	if wait.Reset {
 		at.Next = r.url("/account/password", "next", at.Next)
 	}
 	a, err := r.accounts.Find(ctx, at.Email)
-	if err == nil && a == nil {
-		err = r.checkExpected(at)
+	if err == nil {
+		err = r.arrive(at, a)
 	}
-	if err != nil {
-		return err
+	if err != nil { // the code is spent, so its form is no place for this
+		r.refuse(err, wait.Arrival.Next)
 	}
-	return r.arrive(at, a)
-}
-
-// checkExpected keeps a stranger from getting an account that leads nowhere.
-func (r *request) checkExpected(at arrival) error {
-	if expected, err := r.orgs.Expected(r.http.Context(), at.Email); expected || err != nil {
-		return err
-	}
-	return fault.New(fault.Forbidden, "%s has no account here and no invitation. Ask an admin to invite you.", at.Email)
+	return nil
 }

@@ -13,44 +13,6 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
 
-// console is the routes for an organisation's owners and admins.
-var console = []route{
-	{"GET /admin", (*request).consoleHome},
-	{"GET /admin/{$}", (*request).consoleHome},
-	{"GET /admin/{org}", (*request).overviewPage},
-	{"POST /admin/{org}", (*request).invite},
-	{"GET /admin/{org}/invites", (*request).invitesPage},
-	{"POST /admin/{org}/invites", (*request).changeInvites},
-	{"GET /admin/{org}/invites/{id}", (*request).invitePage},
-	{"POST /admin/{org}/invites/{id}", (*request).setInviteRole},
-	{"GET /admin/{org}/import", (*request).importPage},
-	{"POST /admin/{org}/import", (*request).upload},
-	{"GET /admin/{org}/import/{id}", (*request).previewPage},
-	{"POST /admin/{org}/import/{id}", (*request).confirmImport},
-	{"GET /admin/{org}/members", (*request).membersPage},
-	{"GET /admin/{org}/members.csv", (*request).exportMembers},
-	{"GET /admin/{org}/members/{id}", (*request).memberPage},
-	{"POST /admin/{org}/members/{id}", (*request).updateMember},
-	{"GET /admin/{org}/members/{id}/remove", (*request).removePage},
-	{"POST /admin/{org}/members/{id}/remove", (*request).removeMember},
-	{"GET /admin/{org}/events", (*request).eventsPage},
-	{"GET /admin/{org}/events.csv", (*request).exportEvents},
-	{"GET /admin/{org}/settings", (*request).settingsPage},
-	{"POST /admin/{org}/settings", (*request).saveSettings},
-	{"GET /admin/{org}/keys", (*request).keysPage},
-	{"POST /admin/{org}/keys", (*request).createKey},
-	{"GET /admin/{org}/keys/{id}/revoke", (*request).revokeKeyPage},
-	{"POST /admin/{org}/keys/{id}/revoke", (*request).revokeKey},
-}
-
-// ConsoleRoutes lists the console's routes, as "METHOD /path".
-func ConsoleRoutes() (patterns []string) {
-	for _, r := range console {
-		patterns = append(patterns, r.pattern)
-	}
-	return patterns
-}
-
 // managed is the organisation that a console page is about. Templates get it as .Managed.
 type managed struct {
 	*org.Org
@@ -69,6 +31,10 @@ func (m *managed) Path(page string, pairs ...string) string {
 // Reaches reports whether the visitor may change someone with a role.
 func (m *managed) Reaches(role string) bool { return m.r.orgs.Policy.MayGrant(m.Role, role) }
 
+func (m *managed) rolesBelowOwner() []string {
+	return slices.DeleteFunc(slices.Clone(m.Roles), func(role string) bool { return role == org.RoleOwner })
+}
+
 type tab struct {
 	Label, URL string
 	Current    bool
@@ -78,7 +44,7 @@ type tab struct {
 func (m *managed) Tabs() (tabs []tab) {
 	section, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(m.r.http.URL.Path, m.Path("")), "/"), "/")
 	for _, t := range [][2]string{
-		{"Overview", ""}, {"Invitations", "invites"}, {"Import", "import"}, {"Members", "members"},
+		{"Overview", ""}, {"Invitations", "invites"}, {"Import", "import"}, {"Join links", "links"}, {"Requests", "requests"}, {"Members", "members"},
 		{"Audit log", "events"}, {"Settings", "settings"}, {"API keys", "keys"},
 	} {
 		tabs = append(tabs, tab{Label: t[0], URL: strings.TrimSuffix(m.Path("/"+t[1]), "/"), Current: section == t[1]})

@@ -29,6 +29,7 @@ type pendingImport struct {
 	Rows    []org.Outcome `json:"rows"`
 	Notes   []string      `json:"notes,omitempty"`
 	Message string        `json:"message,omitempty"`
+	Until   time.Time     `json:"until,omitzero"`
 	Done    bool          `json:"done,omitempty"`
 }
 
@@ -93,14 +94,14 @@ func (r *request) upload() error {
 	if refusal := fault.As(err); refusal != nil {
 		return r.retry(refusal.On(field), r.importPage)
 	}
-	return r.retry(r.beginImport(list), r.importPage)
+	return r.retry(r.beginImport(list, time.Time{}), r.importPage)
 }
 
-func (r *request) beginImport(list *roster.List) error {
+func (r *request) beginImport(list *roster.List, until time.Time) error {
 	ctx, m := r.http.Context(), r.managed
-	pending := pendingImport{ID: token.Random(16), Notes: list.Notes, Message: r.form.Get("message")}
+	pending := pendingImport{ID: token.Random(16), Notes: list.Notes, Message: r.form.Get("message"), Until: until}
 	var err error
-	pending.Rows, err = r.orgs.Import(ctx, m.actor, m.ID, list.Rows, org.Import{Role: r.form.Get("role"), Message: pending.Message, DryRun: true})
+	pending.Rows, err = r.orgs.Import(ctx, m.actor, m.ID, list.Rows, org.Import{Role: r.form.Get("role"), Message: pending.Message, Until: until, DryRun: true})
 	if err == nil {
 		err = r.imports().Put(ctx, r.importName(), pending, keepImport)
 	}
@@ -154,7 +155,7 @@ func (r *request) confirmImport() error {
 		return err
 	}
 	if !pending.Done {
-		outcomes, err := r.orgs.Import(ctx, m.actor, m.ID, org.InvitedRows(pending.Rows), org.Import{Message: pending.Message})
+		outcomes, err := r.orgs.Import(ctx, m.actor, m.ID, org.InvitedRows(pending.Rows), org.Import{Message: pending.Message, Until: pending.Until})
 		if err != nil {
 			return err
 		}

@@ -30,13 +30,17 @@ func (r *request) overviewPage() error {
 func (r *request) invite() error {
 	m, typed := r.managed, strings.TrimSpace(r.form.Get("email"))
 	in := org.Invitation{Email: typed, Role: r.form.Get("role"), Message: r.form.Get("message")}
+	var err error
+	if in.Until, err = r.lastDay(); err != nil {
+		return r.retry(err, r.overviewPage)
+	}
 	list, err := roster.Read([]byte(typed), roster.Options{Roles: r.orgs.Policy.Roles()})
 	switch refusal := fault.As(err); {
 	case refusal != nil && strings.Contains(typed, "@"):
 		return r.retry(refusal.On("email"), r.overviewPage)
 	case refusal != nil: // Invite says what is wrong with it
 	case len(list.Rows) > 1:
-		return r.retry(r.beginImport(list), r.overviewPage)
+		return r.retry(r.beginImport(list, in.Until), r.overviewPage)
 	default:
 		in.Email, in.Name, in.Role = list.Rows[0].Email, list.Rows[0].Name, cmp.Or(list.Rows[0].Role, in.Role)
 	}

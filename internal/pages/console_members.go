@@ -1,6 +1,8 @@
 package pages
 
 import (
+	"time"
+
 	"github.com/caddy-invite/caddy-invite/internal/export"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 )
@@ -24,12 +26,21 @@ func (r *request) memberPage() error {
 		return err
 	}
 	r.suggest("role", member.Role)
+	r.suggest("until", lastDayOf(member.Until))
 	return render(r, "admin-member", member)
 }
 
 func (r *request) updateMember() error {
 	change := org.MemberChange{Role: r.form.Get("role")}
-	member, err := r.orgs.UpdateMember(r.http.Context(), r.managed.actor, r.managed.ID, r.http.PathValue("id"), change)
+	member, err := r.member()
+	// The field holds only a day, so one that was left alone must not round the time.
+	if err == nil && r.form.Has("until") && r.form.Get("until") != lastDayOf(member.Until) {
+		change.Until = new(time.Time)
+		*change.Until, err = r.lastDay()
+	}
+	if err == nil {
+		member, err = r.orgs.UpdateMember(r.http.Context(), r.managed.actor, r.managed.ID, member.ID, change)
+	}
 	if err == nil && member.ID == r.visitor.ID && !r.orgs.Policy.Manages(member.Role) {
 		return r.goTo("/account", "done", "role")
 	}

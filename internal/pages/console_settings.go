@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"unicode"
@@ -19,9 +20,17 @@ func (m *managed) Why(setting string) string {
 	return ""
 }
 
+// anyWay has a space, so it is no provider's name.
+const anyWay = "any way"
+
+var yesOrNo = map[bool]string{true: "yes", false: "no"}
+
+func isYes(typed string) bool { return typed == "yes" }
+
 type settingsPage struct {
-	Members int
-	Roles   []string // that can be the default
+	Members   int
+	Roles     []string // that can be the default
+	Providers []string
 }
 
 func (r *request) settingsPage() error {
@@ -30,9 +39,15 @@ func (r *request) settingsPage() error {
 	r.suggest(org.SettingAllowDomains, strings.Join(m.AllowDomains, "\n"))
 	r.suggest(org.SettingAutoJoinDomains, strings.Join(m.AutoJoinDomains, "\n"))
 	r.suggest(org.SettingDefaultRole, m.DefaultRole)
+	r.suggest(org.SettingAutoJoinApproval, yesOrNo[m.AutoJoinApproval])
+	r.suggest(org.SettingRequireSSO, cmp.Or(m.RequireSSO, anyWay))
+	r.suggest(org.SettingRequireSecondFactor, yesOrNo[m.RequireSecondFactor])
 	overview, err := r.orgs.Overview(r.http.Context(), m.actor, m.ID)
-	roles := slices.DeleteFunc(slices.Clone(m.Roles), func(role string) bool { return role == org.RoleOwner })
-	return show(r, "admin-settings", settingsPage{Members: overview.Members, Roles: roles}, err)
+	page := settingsPage{Members: overview.Members, Roles: m.rolesBelowOwner(), Providers: []string{anyWay}}
+	for _, p := range r.cfg.Providers {
+		page.Providers = append(page.Providers, p.Name)
+	}
+	return show(r, "admin-settings", page, err)
 }
 
 // submitted reads a setting from the form. One that the page showed as locked stays as it is.
@@ -49,10 +64,13 @@ func words(typed string) []string {
 
 func (r *request) saveSettings() error {
 	_, err := r.orgs.Update(r.http.Context(), r.managed.actor, r.managed.ID, org.Settings{
-		Name:            submitted(r, org.SettingName, strings.TrimSpace),
-		AllowDomains:    submitted(r, org.SettingAllowDomains, words),
-		AutoJoinDomains: submitted(r, org.SettingAutoJoinDomains, words),
-		DefaultRole:     submitted(r, org.SettingDefaultRole, strings.TrimSpace),
+		Name:                submitted(r, org.SettingName, strings.TrimSpace),
+		AllowDomains:        submitted(r, org.SettingAllowDomains, words),
+		AutoJoinDomains:     submitted(r, org.SettingAutoJoinDomains, words),
+		DefaultRole:         submitted(r, org.SettingDefaultRole, strings.TrimSpace),
+		AutoJoinApproval:    submitted(r, org.SettingAutoJoinApproval, isYes),
+		RequireSSO:          submitted(r, org.SettingRequireSSO, func(name string) string { return strings.TrimPrefix(name, anyWay) }),
+		RequireSecondFactor: submitted(r, org.SettingRequireSecondFactor, isYes),
 	})
 	return r.finish(err, r.settingsPage, "/settings", "settings")
 }

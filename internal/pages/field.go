@@ -41,6 +41,9 @@ func (in field) Among(choices []string) field {
 	return in
 }
 
+// YesOrNo makes the input a choice of those two.
+func (in field) YesOrNo() field { return in.Among([]string{yesOrNo[false], yesOrNo[true]}) }
+
 // Lock keeps the input from being edited, unless the reason is empty.
 func (in field) Lock(reason string) field {
 	if reason != "" {

@@ -78,7 +78,7 @@ func (r *request) open(ref org.Ref, consent bool, show func(*org.Offer) error) e
 	if _, held := ticket.get(r, ref.ID); consent && !held {
 		ticket.set(r, ref.ID, ref)
 	}
-	if r.visitor == nil && offer.Obstacle == nil {
+	if r.visitor == nil && offer.Obstacle == nil && !r.site.TrustsUpstream {
 		if existing, err := r.accounts.Find(r.http.Context(), ref.Email); err != nil {
 			return err
 		} else if existing != nil {
@@ -118,6 +118,8 @@ func (r *request) showOffer(offer *org.Offer) error {
 	ref := org.Ref{Org: offer.Org.ID, ID: offer.ID, Email: offer.Email}
 	page := offerPage{Offer: offer, Path: joinPath(ref)}
 	switch {
+	case r.site.TrustsUpstream && r.site.Upstream != offer.Email:
+		return fault.New(fault.EmailMismatch, "This invitation is for %s. Sign in with that address, then open its link again.", offer.Email)
 	case r.visitor != nil && !r.isInvitee(ref):
 		return render(r, "switch", page)
 	case offer.Obstacle != nil:
@@ -141,7 +143,7 @@ func (r *request) join() error {
 	if err != nil {
 		return err
 	}
-	if r.visitor != nil {
+	if r.visitor != nil || r.site.TrustsUpstream {
 		return r.open(ref, opened || r.isInvitee(ref), r.showOffer)
 	}
 	ctx, password := r.http.Context(), r.form.Get("password")

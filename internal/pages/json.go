@@ -13,6 +13,9 @@ func (r *request) me() error {
 	if err == nil {
 		standing, err = r.orgs.Standing(r.http.Context(), r.visitor, r.site.Org)
 	}
+	if standing != nil && r.orgs.Policy.Opens(standing.Org, r.visitor.Session.Proof) != nil {
+		standing = nil // as at the gate
+	}
 	if err != nil {
 		web.WriteProblem(r.w, web.Refusal(r.cfg.Log, err))
 		return nil

@@ -6,6 +6,7 @@ import (
 	"context"
 	"html/template"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/brand"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/sso"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
 	"github.com/caddy-invite/caddy-invite/internal/web"
@@ -29,18 +31,25 @@ type Config struct {
 	Look       *Look
 	Log        *zap.Logger
 	Prefix     string
+	BaseURL    string
 	ConsoleURL string
+	Providers  []*sso.Provider
 	Lifetime   time.Duration // of the sign-in cookie
 }
 
 // Site is what the pages need to know of the site that a request came to.
 type Site struct {
-	Org          string // the only organisation it admits, or empty
-	Welcome      string
-	Console      bool
-	AppPasswords bool // some site takes them
-	Jar          web.Jar
-	Client       account.Client
+	Org            string // the only organisation it admits, or empty
+	Welcome        string
+	Console        bool
+	AppPasswords   bool   // some site takes them
+	Origin         string // as the request names it; never for a link in a mail
+	IsBase         bool   // it is the base URL's host
+	PasskeyDomain  string // empty where there are no passkeys
+	TrustsUpstream bool   // an earlier handler does the signing in
+	Upstream       string // the canonical address that it vouches for, or empty
+	Jar            web.Jar
+	Client         account.Client
 }
 
 // Look is the parsed templates and the files that they refer to.
@@ -69,62 +78,22 @@ var (
 	errCrossSite = fault.New(fault.Forbidden, "That form was sent from another site, so nothing was done.")
 )
 
-// open are the routes that need no sign-in.
-var open = []route{
-	{"GET /{$}", func(r *request) error { return r.goTo("/account") }},
-	{"GET /assets/{name}", (*request).asset},
-	{"GET /me", (*request).me},
-	{"GET /jwks.json", (*request).publicKeys},
-	{"GET /accept", (*request).accept},
-	{"GET /invalid", (*request).invalid},
-	{"GET /expired", (*request).expired},
-	{"POST /expired", (*request).renew},
-	{"GET /join/{org}/{id}", (*request).joinPage},
-	{"POST /join/{org}/{id}", (*request).join},
-	{"GET /join/{org}/{id}/decline", (*request).declinePage},
-	{"POST /join/{org}/{id}/decline", (*request).decline},
-	{"GET /login", (*request).loginPage},
-	{"POST /login", (*request).login},
-	{"GET /code", (*request).codePage},
-	{"POST /code", (*request).code},
-	{"GET /name", (*request).namePage},
-	{"POST /name", (*request).name},
-	{"GET /logout", (*request).logoutPage},
-	{"POST /logout", (*request).logout},
-}
-
-// personal are the routes for anyone who is signed in.
-var personal = []route{
-	{"GET /account", (*request).accountPage},
-	{"POST /account/name", (*request).rename},
-	{"GET /account/password", (*request).passwordPage},
-	{"POST /account/password", (*request).setPassword},
-	{"POST /account/orgs/{org}/switch", (*request).switchOrg},
-	{"GET /account/orgs/{org}/leave", (*request).leavePage},
-	{"POST /account/orgs/{org}/leave", (*request).leave},
-	{"POST /account/devices/{id}/end", (*request).endDevice},
-	{"POST /account/devices/end", (*request).endDevices},
-	{"GET /account/app-passwords", (*request).appPasswordsPage},
-	{"POST /account/app-passwords", (*request).createAppPassword},
-	{"POST /account/app-passwords/{id}/remove", (*request).removeAppPassword},
-	{"GET /account/delete", (*request).deletePage},
-	{"POST /account/delete", (*request).deleteAccount},
-}
-
 // New returns the pages' server.
 func New(cfg Config) *Server {
 	s := &Server{cfg: cfg, orgs: cfg.Orgs, accounts: cfg.Accounts, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection()}
-	s.add(open, nil)
+	s.add(open)
+	s.add(signingIn, (*request).requireOwnLogin)
 	s.add(personal, (*request).requireVisitor)
+	s.add(credentials, (*request).requireOwnLogin, (*request).requireVisitor)
 	s.add(console, (*request).requireManager)
-	s.mux.Handle("/", s.handler(nil, func(*request) error { return errNoPage }))
+	s.mux.Handle("/", s.handler(func(*request) error { return errNoPage }))
 	return s
 }
 
-func (s *Server) add(routes []route, guard func(*request) error) {
+func (s *Server) add(routes []route, guards ...func(*request) error) {
 	for _, r := range routes {
 		method, path, _ := strings.Cut(r.pattern, " ")
-		s.mux.Handle(method+" "+s.cfg.Prefix+path, s.handler(guard, r.handle))
+		s.mux.Handle(method+" "+s.cfg.Prefix+path, s.handler(slices.Concat(guards, []func(*request) error{(*request).readForm, r.handle})...))
 	}
 }
 
@@ -135,7 +104,8 @@ func (s *Server) Serve(w http.ResponseWriter, r *http.Request, site Site) {
 	s.mux.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), siteKey{}, site)))
 }
 
-func (s *Server) handler(guard, handle func(*request) error) http.HandlerFunc {
+// handler runs the steps until one fails.
+func (s *Server) handler(steps ...func(*request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, hr *http.Request) {
 		site, _ := hr.Context().Value(siteKey{}).(Site)
 		r := s.newRequest(w, hr, site)
@@ -143,8 +113,8 @@ func (s *Server) handler(guard, handle func(*request) error) http.HandlerFunc {
 		if s.origins.Check(hr) != nil {
 			err = errCrossSite
 		}
-		for _, step := range []func(*request) error{guard, (*request).readForm, handle} {
-			if err == nil && step != nil {
+		for _, step := range steps {
+			if err == nil {
 				err = step(r)
 			}
 		}
@@ -157,8 +127,10 @@ func (s *Server) handler(guard, handle func(*request) error) http.HandlerFunc {
 // Refuse answers a browser that the gate has turned away. back is where it was going.
 func (s *Server) Refuse(w http.ResponseWriter, hr *http.Request, site Site, refusal *fault.Error, back string) {
 	r := s.newRequest(w, hr, site)
-	if refusal.Code == fault.Forbidden {
-		_ = r.identify() // only to say who is signed in
+	if web.Statuses[refusal.Code] == http.StatusForbidden && r.identify() == nil && r.visitor != nil {
+		if waiting, _ := s.orgs.Requested(hr.Context(), r.visitor.Email); len(waiting) > 0 && refusal.Code == fault.Forbidden {
+			refusal = fault.New(fault.Forbidden, "Your request to join %s is waiting for an admin. We will mail you when it is approved.", waiting[0].Name)
+		}
 	}
 	r.refuse(refusal, web.LocalPath(back))
 }

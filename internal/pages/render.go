@@ -14,6 +14,7 @@ import (
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/brand"
+	"github.com/caddy-invite/caddy-invite/internal/sso"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
@@ -141,6 +142,24 @@ func (f *frame) Notice() string {
 	return notice
 }
 
+// Providers returns the configured SSO providers.
+func (f *frame) Providers() []*sso.Provider { return f.r.cfg.Providers }
+
+// Passkeys reports whether this site has passkeys.
+func (f *frame) Passkeys() bool { return f.r.site.PasskeyDomain != "" }
+
+// OwnLogin reports whether people sign in here, rather than at an earlier handler.
+func (f *frame) OwnLogin() bool { return !f.r.site.TrustsUpstream }
+
+// ways is the providers' buttons, and where they lead afterwards.
+type ways struct {
+	*frame
+	Then, Hint, Only string
+}
+
+// Ways describes the buttons for SSO. With only set, that provider's is the only one.
+func (f *frame) Ways(then, hint, only string) ways { return ways{f, then, hint, only} }
+
 // Date writes a day.
 func (*frame) Date(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
 
@@ -188,7 +207,6 @@ func renderStatus[T any](r *request, status int, name string, page T) error {
 // message is a page that only says something.
 type message struct {
 	Title, Text string
-	Link, Label string
 }
 
 // question is a page that asks before something that cannot be undone. It posts to its own address.

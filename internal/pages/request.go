@@ -5,11 +5,10 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
-	"github.com/caddy-invite/caddy-invite/internal/token"
+	"github.com/caddy-invite/caddy-invite/internal/sso"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
@@ -48,6 +47,12 @@ func (r *request) readForm() error {
 
 // identify finds out who is signed in, if anyone.
 func (r *request) identify() (err error) {
+	if r.site.TrustsUpstream {
+		if r.visitor == nil && r.site.Upstream != "" {
+			r.visitor, err = r.orgs.Recognise(r.http.Context(), r.site.Upstream, false)
+		}
+		return err
+	}
 	if c, ok := r.accounts.ReadCredential(account.Cookie, r.site.Jar.Get(r.http, "")); ok && r.visitor == nil {
 		if r.visitor, err = r.accounts.Identify(r.http.Context(), c); r.visitor != nil {
 			r.accounts.Touch(r.http.Context(), r.visitor)
@@ -60,8 +65,24 @@ func (r *request) requireVisitor() error {
 	if err := r.identify(); err != nil || r.visitor != nil {
 		return err
 	}
+	if r.site.Upstream != "" {
+		return errUnexpected(r.site.Upstream)
+	}
 	return errSignedOut
 }
+
+func errUnexpected(email string) error {
+	return fault.New(fault.Forbidden, "%s has no account here and no invitation. Ask an admin to invite you.", email)
+}
+
+func (r *request) requireOwnLogin() error {
+	if r.site.TrustsUpstream {
+		return fault.New(fault.NotFound, "On this site, signing in and out is done elsewhere.")
+	}
+	return nil
+}
+
+func (r *request) setCookie(cookie string) { r.site.Jar.Set(r.w, "", cookie, r.cfg.Lifetime) }
 
 // next returns where the visitor was going, or "".
 func (r *request) next() string { return web.LocalPath(r.form.Get("next")) }
@@ -109,6 +130,9 @@ func (r *request) retry(err error, page func() error) error {
 // remedy returns the page that gets a visitor past a refusal, or "".
 func (r *request) remedy(refusal *fault.Error, back string) string {
 	switch {
+	case r.site.TrustsUpstream:
+	case refusal.Code == fault.SecondFactorRequired:
+		return r.url("/verify", "next", back)
 	case refusal.Code == fault.Unauthorized && refusal.Field == "":
 		return r.url("/login", "next", back)
 	case refusal.Code == fault.SignInAgain:
@@ -118,15 +142,17 @@ func (r *request) remedy(refusal *fault.Error, back string) string {
 }
 
 type refusalPage struct {
-	Refusal *fault.Error
-	Remedy  string
-	Lost    bool // a form was not sent
+	Refusal  *fault.Error
+	Remedy   string
+	Lost     bool          // a form was not sent
+	Provider *sso.Provider // the one that the organisation requires
+	Back     string
 }
 
 // refuse explains an error on a page of its own, or sends a navigation straight to the remedy.
 func (r *request) refuse(err error, back string) {
 	refusal := web.Refusal(r.cfg.Log, err)
-	page := refusalPage{Refusal: refusal, Remedy: r.remedy(refusal, back), Lost: !web.Reads(r.http)}
+	page := refusalPage{Refusal: refusal, Remedy: r.remedy(refusal, back), Lost: !web.Reads(r.http), Provider: r.provider(refusal.Provider), Back: back}
 	if page.Remedy != "" && !page.Lost {
 		web.Redirect(r.w, page.Remedy)
 		return
@@ -135,63 +161,4 @@ func (r *request) refuse(err error, back string) {
 	if renderStatus(r, web.Prepare(r.w, refusal), "refused", page) != nil {
 		web.WriteProblem(r.w, refusal)
 	}
-}
-
-// flow is state that a browser carries from one step to the next, in a sealed cookie. Nothing is
-// stored for a visitor who has proved nothing.
-type flow[T any] struct {
-	cookie   string
-	lifetime time.Duration
-}
-
-type sealedFlow[T any] struct {
-	State T     `json:"s"`
-	Until int64 `json:"u"`
-}
-
-func (f flow[T]) purpose() token.Purpose { return token.Purpose("flow" + f.cookie) }
-
-func (f flow[T]) seal(r *request, state T) string {
-	return token.Seal(r.cfg.Keys, f.purpose(), sealedFlow[T]{State: state, Until: r.orgs.Now().Add(f.lifetime).Unix()})
-}
-
-func (f flow[T]) open(r *request, sealed string) (state T, ok bool) {
-	if opened, ok := token.Open[sealedFlow[T]](r.cfg.Keys, f.purpose(), sealed); ok && r.orgs.Now().Unix() < opened.Until {
-		return opened.State, true
-	}
-	return state, false
-}
-
-// maxFlows is how many cookies of one flow a browser keeps, one for each tab.
-const maxFlows = 5
-
-// set keeps the state. Flows that can run in several tabs at once tell them apart by key.
-func (f flow[T]) set(r *request, key string, state T) {
-	if held := r.site.Jar.Suffixes(r.http, f.cookie); len(held) >= maxFlows && held[0] != f.cookie+key {
-		r.site.Jar.Clear(r.w, r.http, held[0])
-	}
-	r.site.Jar.Set(r.w, f.cookie+key, f.seal(r, state), f.lifetime)
-}
-
-func (f flow[T]) get(r *request, key string) (T, bool) {
-	return f.open(r, r.site.Jar.Get(r.http, f.cookie+key))
-}
-
-func (f flow[T]) all(r *request) (states []T) {
-	for _, suffix := range r.site.Jar.Suffixes(r.http, f.cookie) {
-		if state, ok := f.open(r, r.site.Jar.Get(r.http, suffix)); ok {
-			states = append(states, state)
-		}
-	}
-	return states
-}
-
-func (f flow[T]) clear(r *request, key string) { r.site.Jar.Clear(r.w, r.http, f.cookie+key) }
-
-// portable returns next if a cookie has room for it. Browsers drop a cookie of over 4 KiB.
-func portable(next string) string {
-	if len(next) > 1800 {
-		return ""
-	}
-	return next
 }

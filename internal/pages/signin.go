@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 	"time"
@@ -12,9 +13,11 @@ import (
 
 // arrival is someone who has shown who they are, on their way to being signed in.
 type arrival struct {
-	Email string        `json:"email"`
-	Proof account.Proof `json:"proof"`
-	Next  string        `json:"next,omitempty"`
+	Email string         `json:"email"`
+	Proof account.Proof  `json:"proof"`
+	Next  string         `json:"next,omitempty"`
+	Name  string         `json:"name,omitempty"`  // from a provider, for a new account
+	Login *account.Login `json:"login,omitempty"` // at that provider
 }
 
 // newcomer has proved an address that has no account, and still has to give a name.
@@ -23,12 +26,23 @@ var newcomer = flow[arrival]{cookie: "_new", lifetime: 15 * time.Minute}
 // arrive is the last stretch of every way of signing in. a is the address's account, or nil.
 func (r *request) arrive(at arrival, a *account.Account) error {
 	if a == nil {
+		return r.greet(at)
+	}
+	if a.Lacks(at.Proof) {
 		at.Next = portable(at.Next)
-		newcomer.set(r, "", at)
-		return r.goTo("/name")
+		halfWay.set(r, "", halfSignIn{Arrival: at, Account: a.ID, Epoch: a.Epoch})
+		return r.goTo("/verify")
 	}
 	if err := r.signIn(a, at.Proof); err != nil {
 		return err
+	}
+	if at.Login != nil {
+		if err := r.accounts.AddLogin(r.http.Context(), r.visitor, *at.Login); err != nil {
+			return err
+		}
+	}
+	if ref, ok := r.linkAt(at.Next); ok {
+		return r.joinByLink(ref)
 	}
 	if at.Next == "" {
 		for _, ref := range ticket.all(r) {
@@ -37,12 +51,43 @@ func (r *request) arrive(at arrival, a *account.Account) error {
 			}
 		}
 	}
-	if at.Proof.Method != account.ByPassword && !r.accepting(at.Next) {
+	if (at.Proof.Method == account.ByCode || at.Proof.Method == account.BySSO) && !r.accepting(at.Next) {
 		if err := r.orgs.AcceptAwaited(r.http.Context(), r.visitor.Account, r.site.Org); err != nil {
 			return err
 		}
 	}
 	return r.redirect(at.Next)
+}
+
+// greet begins an account for someone who has a way in. A stranger gets none that leads nowhere.
+func (r *request) greet(at arrival) error {
+	expected, err := r.linkAdmits(at)
+	if err == nil && !expected {
+		expected, err = r.orgs.Expected(r.http.Context(), at.Email)
+	}
+	if err != nil || !expected {
+		return cmp.Or(err, errUnexpected(at.Email))
+	}
+	if at.Name == "" {
+		at.Next = portable(at.Next)
+		newcomer.set(r, "", at)
+		return r.goTo("/name")
+	}
+	a, err := r.accounts.FindOrCreate(r.http.Context(), at.Email, at.Name)
+	if err != nil {
+		return err
+	}
+	return r.arrive(at, a)
+}
+
+// linkAdmits reports whether someone is on their way to a join link, and refuses if it is not for them.
+func (r *request) linkAdmits(at arrival) (bool, error) {
+	ref, ok := r.linkAt(at.Next)
+	if !ok {
+		return false, nil
+	}
+	_, err := r.orgs.OpenLink(r.http.Context(), ref, at.Email)
+	return err == nil, err
 }
 
 // accepting reports whether next is an invitation's page.
@@ -62,7 +107,8 @@ func (r *request) signIn(a *account.Account, proof account.Proof) error {
 		return err
 	}
 	r.visitor = v
-	r.site.Jar.Set(r.w, "", cookie, r.cfg.Lifetime)
+	r.setCookie(cookie)
+	halfWay.clear(r, "")
 	return r.orgs.Arrive(ctx, v.Account)
 }
 
@@ -155,6 +201,7 @@ func (r *request) logout() error {
 
 func (r *request) signedOut() error {
 	r.site.Jar.Clear(r.w, r.http, "")
+	halfWay.clear(r, "")
 	if r.next() != "" {
 		return r.redirect(r.next())
 	}

@@ -52,6 +52,7 @@ var Statuses = map[fault.Code]int{
 	fault.InviteExpired:        http.StatusGone,
 	fault.ResendTooSoon:        http.StatusTooManyRequests,
 	fault.RateLimited:          http.StatusTooManyRequests,
+	fault.ProviderFailed:       http.StatusBadGateway,
 	fault.StoreUnavailable:     http.StatusServiceUnavailable,
 }
 

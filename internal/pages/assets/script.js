@@ -1,4 +1,4 @@
-// Comforts only: every form works without this.
+// Passkeys need this. Every other form works without it.
 "use strict";
 const all = (selector) => document.querySelectorAll(selector);
 
@@ -46,5 +46,38 @@ for (const button of all("[data-copy]")) {
   button.addEventListener("click", async () => {
     await navigator.clipboard.writeText(document.getElementById(button.dataset.copy).textContent);
     button.textContent = "Copied";
+  });
+}
+
+const decode = (text) => Uint8Array.from(atob(text.replaceAll("-", "+").replaceAll("_", "/")), (c) => c.charCodeAt(0));
+const encode = (bytes) => btoa(String.fromCharCode(...new Uint8Array(bytes))).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+
+async function answerChallenge(url) {
+  const reply = await fetch(url, { method: "POST" });
+  const { publicKey, detail } = await reply.json().catch(() => ({}));
+  if (!publicKey) throw new Error(detail ?? "That did not work. Reload the page and try again.");
+  publicKey.challenge = decode(publicKey.challenge);
+  for (const item of [publicKey.user, ...(publicKey.excludeCredentials ?? [])]) {
+    if (item) item.id = decode(item.id);
+  }
+  const credential = await navigator.credentials[publicKey.user ? "create" : "get"]({ publicKey });
+  const response = { transports: credential.response.getTransports?.() };
+  for (const name of ["clientDataJSON", "attestationObject", "authenticatorData", "signature", "userHandle"]) {
+    if (credential.response[name]) response[name] = encode(credential.response[name]);
+  }
+  return { id: credential.id, rawId: encode(credential.rawId), type: credential.type, response };
+}
+
+for (const form of all("form[data-passkey]")) {
+  form.hidden = !window.PublicKeyCredential;
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    try {
+      form.elements.credential.value = JSON.stringify(await answerChallenge(form.dataset.passkey));
+      form.submit();
+    } catch (error) {
+      const known = { NotAllowedError: "No passkey was used.", InvalidStateError: "This device has a passkey for you already." };
+      Object.assign(form.querySelector(".problem"), { hidden: false, textContent: known[error.name] ?? error.message });
+    }
   });
 }

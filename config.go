@@ -1,0 +1,87 @@
+package invite
+
+import (
+	"github.com/caddyserver/caddy/v2"
+)
+
+// Limit allows Count things per Window, or any number if Off.
+type Limit struct {
+	Count  int            `json:"count,omitempty"`
+	Window caddy.Duration `json:"window,omitempty"`
+	Off    bool           `json:"off,omitempty"`
+}
+
+// WebhookConfig says what one receiver gets.
+type WebhookConfig struct {
+	// Required. `whsec_` and 24 bytes or more in base64. With several, each signs.
+	Secret []string `json:"secret,omitempty"`
+
+	// Event types, or patterns such as `member.*`. Default: all.
+	Events []string `json:"events,omitempty"`
+}
+
+// SSOConfig is one OpenID Connect provider. Register `<base_url>/invite/sso/<name>/callback` with it.
+type SSOConfig struct {
+	// Required. The issuer's URL.
+	Issuer string `json:"issuer,omitempty"`
+
+	// Required. The client's id.
+	ClientID string `json:"client_id,omitempty"`
+
+	// The client's secret, unless it is a public client.
+	ClientSecret string `json:"client_secret,omitempty"`
+
+	// What its button says after "Continue with". Default: the name.
+	Label string `json:"label,omitempty"`
+
+	// Domains whose addresses count as proved when the provider sends no `email_verified`.
+	TrustDomains []string `json:"trust_domains,omitempty"`
+}
+
+// BrandConfig is the operator's look.
+type BrandConfig struct {
+	// The product's name. Default: the sender's name, or else the only organisation's, or else the host.
+	Name string `json:"name,omitempty"`
+
+	// An image file.
+	Logo string `json:"logo,omitempty"`
+
+	// The colour of buttons, as `#rrggbb`.
+	Color string `json:"color,omitempty"`
+
+	// A directory whose `pages` and `mail` hold files that replace the built-in ones of the same name.
+	Templates string `json:"templates,omitempty"`
+}
+
+// OrgConfig declares an organisation. A setting that is left out stays open to pages and API.
+type OrgConfig struct {
+	// The name that people see. Default: the id.
+	Name *string `json:"name,omitempty"`
+
+	// An address that is invited at start, unless there is an owner or one is pending.
+	Owner string `json:"owner,omitempty"`
+
+	// Where this organisation's links point, in place of the base URL.
+	URL *string `json:"url,omitempty"`
+
+	// The only domains whose addresses may join. `*.example.com` covers subdomains.
+	AllowDomains *[]string `json:"allow_domains,omitempty"`
+
+	// Whoever proves an address at one of these domains joins.
+	AutoJoinDomains *[]string `json:"auto_join_domains,omitempty"`
+
+	// The role for auto-join, and for an invitation that names none. Default: `member`.
+	DefaultRole *string `json:"default_role,omitempty"`
+
+	// The most members that it may have.
+	Seats *int `json:"seats,omitempty"`
+
+	// Auto-join queues a request for an admin instead.
+	AutoJoinApproval *bool `json:"auto_join_approval,omitempty"`
+
+	// The provider that members must have signed in with.
+	RequireSSO *string `json:"require_sso,omitempty"`
+
+	// Members must have signed in with an authenticator app or a passkey.
+	RequireSecondFactor *bool `json:"require_second_factor,omitempty"`
+}

@@ -1,0 +1,44 @@
+package org
+
+import (
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+)
+
+// A guest is a member with an end date. The clock ends the membership; the timer only clears it away.
+const guestTimer = "guest"
+
+func guestTimerOf(m *Member) string { return guestTimer + ":" + m.ID }
+
+// ended reports whether an end date, if there is one, has come.
+func ended(until, now time.Time) bool { return !until.IsZero() && !now.Before(until) }
+
+// checkGuest refuses an end date that has passed, or one that could leave an organisation without an owner.
+func checkGuest(tx *store.Tx, role string, until time.Time) error {
+	switch {
+	case ended(until, tx.Now()):
+		return fault.New(fault.InvalidRequest, "The end date must be in the future.").On("until")
+	case role == RoleOwner && !until.IsZero():
+		return fault.New(fault.InvalidRole, "An owner cannot have an end date.").On("role")
+	}
+	return nil
+}
+
+func (s *Service) endGuest(tx *store.Tx, id string) error {
+	var m *Member
+	if email := store.Get[string](tx, memberIDRecord+id); email != nil {
+		m = store.Get[Member](tx, memberRecord+*email)
+	}
+	switch o := loadOrg(tx); {
+	case o == nil || m == nil:
+		tx.Cancel(outbox.Timers, guestTimer+":"+id)
+	case ended(m.Until, tx.Now()):
+		return s.dismiss(tx, o, m, system, "ended")
+	default:
+		tx.Schedule(outbox.Timers, guestTimerOf(m), m.Until)
+	}
+	return nil
+}

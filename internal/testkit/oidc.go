@@ -1,0 +1,59 @@
+package testkit
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/oauth2-proxy/mockoidc"
+)
+
+// OIDC is an OpenID Connect provider that signs in whoever a test has put next in line.
+type OIDC struct{ *mockoidc.MockOIDC }
+
+// StartOIDC runs one at 127.0.0.1, which browsers take for another site than localhost.
+func StartOIDC(t testing.TB) OIDC {
+	server, err := mockoidc.Run()
+	Must(t, err)
+	t.Cleanup(func() { _ = server.Shutdown() })
+	return OIDC{server}
+}
+
+// Block returns the provider's subdirective, with further lines.
+func (o OIDC) Block(name string, lines ...string) string {
+	return fmt.Sprintf("sso %s {\nissuer %s\nclient_id %s\nclient_secret %s\n%s\n}\n", name, o.Issuer(), o.ClientID, o.ClientSecret, strings.Join(lines, "\n"))
+}
+
+// Identity is what the provider says of someone. Verified is the claim as JSON, or empty for none.
+type Identity struct {
+	Subject, Email, Name, Verified string
+	Tamper                         func(*mockoidc.IDTokenClaims)
+}
+
+// ID implements mockoidc.User.
+func (i Identity) ID() string { return i.Subject }
+
+// Userinfo implements mockoidc.User.
+func (i Identity) Userinfo([]string) ([]byte, error) {
+	return fmt.Appendf(nil, `{"sub":%q}`, i.Subject), nil
+}
+
+// Claims implements mockoidc.User.
+func (i Identity) Claims(_ []string, base *mockoidc.IDTokenClaims) (jwt.Claims, error) {
+	if i.Tamper != nil {
+		i.Tamper(base)
+	}
+	return &struct {
+		*mockoidc.IDTokenClaims
+		Email    string          `json:"email,omitempty"`
+		Name     string          `json:"name,omitempty"`
+		Verified json.RawMessage `json:"email_verified,omitempty"`
+	}{base, i.Email, i.Name, json.RawMessage(i.Verified)}, nil
+}
+
+// Next puts a person with a verified address next in line.
+func (o OIDC) Next(email string) {
+	o.QueueUser(Identity{Subject: "subject of " + email, Email: email, Name: "From SSO", Verified: "true"})
+}
