@@ -16,7 +16,7 @@ import (
 
 // gate decides on a request for the app.
 func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	credential, public := h.presented(rt, r), h.isPublic(r.URL)
+	credential, public := h.presented(rt, w, r), h.isPublic(r.URL)
 	var id *identity
 	var err error = errNoSignIn
 	if h.AllowPreflight && isPreflight(r) {
@@ -32,10 +32,11 @@ func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next
 		h.refuse(rt, w, r, err)
 		return nil
 	}
-	p := &passage{ResponseWriterWrapper: caddyhttp.ResponseWriterWrapper{ResponseWriter: w}, rt: rt, site: h, credential: credential, id: id}
+	p := &passage{rt: rt, site: h, credential: credential, id: id, stream: asksForStream(r)}
+	p.ResponseWriter = w
 	h.headers.strip(r)
 	dropCookies(r.Header, func(pair string) bool { return web.Ours(pair) || (h.appCookies != nil && p.isStale(r.Header, pair)) })
-	if slices.ContainsFunc(r.Header["Authorization"], func(line string) bool { return appPassword(line) != "" }) {
+	if credential.kind == account.AppPasswordKind || slices.ContainsFunc(r.Header["Authorization"], func(line string) bool { return appPassword(line) != "" }) {
 		delete(r.Header, "Authorization")
 	}
 	if id == nil {
@@ -54,13 +55,13 @@ func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next
 }
 
 // presented returns the credential that a request came with.
-func (h *Handler) presented(rt *runtime, r *http.Request) presented {
+func (h *Handler) presented(rt *runtime, w http.ResponseWriter, r *http.Request) presented {
 	// An earlier invite handler has already taken it off the request.
-	if earlier, ok := caddyhttp.GetVar(r.Context(), passageVar).(*passage); ok && h.takes(earlier.credential.kind) {
+	if earlier := earlierPassage(w); earlier != nil && h.takes(earlier.credential.kind) {
 		return earlier.credential
 	}
-	if h.AppPasswords {
-		if password := appPassword(r.Header.Get("Authorization")); password != "" {
+	if lines := r.Header["Authorization"]; h.AppPasswords && len(lines) > 0 {
+		if password := appPassword(lines[0]); password != "" {
 			return presented{kind: account.AppPasswordKind, value: password}
 		}
 	}

@@ -57,17 +57,21 @@ func (set *headerSet) values(id org.Identity) []string {
 // manages reports whether an app could take a header for one of ours. CGI and PHP fold case, and
 // read any punctuation as they read a hyphen.
 func (set *headerSet) manages(name string) bool {
-	return slices.ContainsFunc(set.managed, func(managed string) bool {
-		if len(name) != len(managed) {
+	for _, managed := range set.managed {
+		if len(name) == len(managed) && alike(name, managed) {
+			return true
+		}
+	}
+	return false
+}
+
+func alike(a, b string) bool {
+	for i := range len(a) {
+		if fold(a[i]) != fold(b[i]) {
 			return false
 		}
-		for i := range len(name) {
-			if fold(name[i]) != fold(managed[i]) {
-				return false
-			}
-		}
-		return true
-	})
+	}
+	return true
 }
 
 func fold(c byte) byte {

@@ -3,7 +3,6 @@ package invite
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"math/rand/v2"
 	"strings"
 	"sync/atomic"
@@ -55,8 +54,10 @@ type identity struct {
 	until  time.Time
 }
 
+// identityKey holds the credential itself. Hashing it would take a seventh of the gate's time, and
+// hide nothing from whoever can read this memory, which holds the secret too.
 type identityKey struct {
-	hash [sha256.Size]byte
+	presented
 	site *Handler
 	org  string
 }
@@ -81,14 +82,14 @@ func (c *identities) get(ctx context.Context, site *Handler, p presented, wanted
 	if p.value == "" || len(p.value) > maxCredential {
 		return nil, errNoSignIn
 	}
-	var buffer [2 * maxCredential]byte
-	key := identityKey{hash: sha256.Sum256(append(append(buffer[:0], p.kind...), p.value...)), site: site, org: wantedOrg}
+	key := identityKey{presented: p, site: site, org: wantedOrg}
 	if id, ok := c.cache.GetIfPresent(key); ok && c.current(id) {
 		c.rt.metrics.hits.Inc()
 		return id, nil
 	}
 	c.rt.metrics.misses.Inc()
-	credential, signed := c.rt.accounts.ReadCredential(p.kind, strings.Clone(p.value))
+	key.value, key.org = strings.Clone(p.value), strings.Clone(wantedOrg) // or the entry would keep the whole header alive
+	credential, signed := c.rt.accounts.ReadCredential(p.kind, key.value)
 	if !signed {
 		return nil, errNoSignIn
 	}

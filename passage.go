@@ -12,8 +12,6 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 )
 
-const passageVar = "invite.passage"
-
 var errAccessEnded = errors.New("the visitor's access has ended")
 
 // passage is one request on its way through to the app, and the writer of its response.
@@ -28,8 +26,9 @@ type passage struct {
 	cacheControl [1]string
 	headerSent   bool
 
+	stream bool // the request asks for one
 	cut    atomic.Bool
-	cancel context.CancelFunc // nil unless the request asked for a stream
+	cancel context.CancelFunc // nil unless it does
 
 	// These belong to streams.
 	previous, next *passage
@@ -38,18 +37,33 @@ type passage struct {
 	doubtedSince   time.Time
 }
 
-// String keeps the credential out of anything that prints the request's variables.
-func (*passage) String() string { return "" }
+// earlierPassage returns the passage of an invite handler that the request has been through, or nil.
+func earlierPassage(w http.ResponseWriter) *passage {
+	for {
+		switch writer := w.(type) {
+		case *passage:
+			return writer
+		case interface{ Unwrap() http.ResponseWriter }:
+			w = writer.Unwrap()
+		default:
+			return nil
+		}
+	}
+}
+
+func asksForStream(r *http.Request) bool {
+	accept := r.Header["Accept"]
+	return r.Header["Upgrade"] != nil || r.Method == http.MethodConnect || (len(accept) > 0 && strings.HasPrefix(accept[0], "text/event-stream"))
+}
 
 // serve runs the rest of the request, for as long as the visitor's access lasts.
 func (p *passage) serve(r *http.Request, next caddyhttp.Handler) error {
-	caddyhttp.SetVar(r.Context(), passageVar, p)
 	defer p.finishHeader() // for a handler that wrote nothing, or left the answer to an error route
 	if p.id == nil {
 		return next.ServeHTTP(p, r)
 	}
 	// Only a cancelled context closes a tunnel. Other requests are spared the cost of one.
-	if _, upgrade := r.Header["Upgrade"]; upgrade || r.Method == http.MethodConnect || strings.Contains(r.Header.Get("Accept"), "text/event-stream") {
+	if p.stream {
 		var ctx context.Context
 		ctx, p.cancel = context.WithCancel(r.Context())
 		defer p.cancel()
