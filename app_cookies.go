@@ -16,6 +16,7 @@ const (
 	// app's cookie instead would fail silently wherever those were guessed wrong.
 	companionPrefix  = "caddy_invite_app_"
 	companionPurpose = token.Purpose("app-cookie")
+	maxCompanions    = 64 // tried for one request; a client could send thousands of pairs
 )
 
 // holder names the sign-in and organisation that an app's cookie belongs to; "" is nobody's.
@@ -43,15 +44,17 @@ func splitPair(pair string) (name, value string) {
 }
 
 // isStale reports whether a cookie is a login cookie that the app gave to somebody else.
-func (p *passage) isStale(header http.Header, pair string) bool {
+func (p *passage) isStale(pair string) bool {
 	name, value := splitPair(pair)
 	if !p.site.isLoginCookie(name) {
 		return false
 	}
 	companion := companionName(name) + "="
-	for other := range web.Pairs(header) {
-		if sum, ok := strings.CutPrefix(other, companion); ok && p.rt.keys.Matches(companionPurpose, p.id.holder()+" "+name+"="+value, sum) {
-			return false
+	for other := range web.Pairs(p.cookies) {
+		if sum, ok := strings.CutPrefix(other, companion); ok && p.companionsTried < maxCompanions {
+			if p.companionsTried++; p.rt.keys.Matches(companionPurpose, p.id.holder()+" "+name+"="+value, sum) {
+				return false
+			}
 		}
 	}
 	return true

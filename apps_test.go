@@ -93,6 +93,9 @@ func TestOperatorMapsAPersonToOneUserName(t *testing.T) {
 		s.API("PATCH /accounts/bob@acme.test", `{"username":"admin"}`).Refused(409, "username_taken")
 		s.API("PATCH /accounts/bob@acme.test", `{"username":"ada@acme.test"}`).Refused(400, "invalid_request")
 		s.API("PATCH /accounts/ada@acme.test", `{"username":"`+kit.JSON[org.Identity](bob.Fetch("/invite/me")).Handle+`"}`).Refused(409, "username_taken")
+		promised, late := s.Invite("acme", "late@acme.test", `"username":"root"`), s.Browser()
+		s.API("PATCH /accounts/eve@acme.test", `{"username":"root"}`).Want(200)
+		late.Submit(late.Open(promised.AcceptURL), "name", "Late", "password", kit.Password).Want(409, "belongs to someone else")
 		s.API("PATCH /accounts/ada@acme.test", `{"username":null}`).Want(200)
 		kit.Equal(t, "user again", ada.Fetch("/").InApp().Header.Get("Remote-User"), "ada@acme.test")
 		var won atomic.Int32

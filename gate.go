@@ -16,7 +16,8 @@ import (
 
 // gate decides on a request for the app.
 func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	credential, public := h.presented(rt, w, r), h.isPublic(r.URL)
+	earlier := earlierPassage(w)
+	credential, public := h.presented(rt, r, earlier), h.isPublic(r.URL)
 	var id *identity
 	var err error = errNoSignIn
 	if h.AllowPreflight && isPreflight(r) {
@@ -32,10 +33,12 @@ func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next
 		h.refuse(rt, w, r, err)
 		return nil
 	}
-	p := &passage{rt: rt, site: h, credential: credential, id: id, stream: asksForStream(r)}
-	p.ResponseWriter = w
+	p := &passage{ResponseWriter: w, rt: rt, site: h, credential: credential, cookies: r.Header["Cookie"], id: id}
+	if earlier != nil {
+		p.cookies = earlier.cookies
+	}
 	h.headers.strip(r)
-	dropCookies(r.Header, func(pair string) bool { return web.Ours(pair) || (h.appCookies != nil && p.isStale(r.Header, pair)) })
+	dropCookies(r.Header, func(pair string) bool { return web.Ours(pair) || (h.appCookies != nil && p.isStale(pair)) })
 	if credential.kind == account.AppPasswordKind || slices.ContainsFunc(r.Header["Authorization"], func(line string) bool { return appPassword(line) != "" }) {
 		delete(r.Header, "Authorization")
 	}
@@ -55,9 +58,9 @@ func (h *Handler) gate(rt *runtime, w http.ResponseWriter, r *http.Request, next
 }
 
 // presented returns the credential that a request came with.
-func (h *Handler) presented(rt *runtime, w http.ResponseWriter, r *http.Request) presented {
+func (h *Handler) presented(rt *runtime, r *http.Request, earlier *passage) presented {
 	// An earlier invite handler has already taken it off the request.
-	if earlier := earlierPassage(w); earlier != nil && h.takes(earlier.credential.kind) {
+	if earlier != nil && h.takes(earlier.credential.kind) {
 		return earlier.credential
 	}
 	if lines := r.Header["Authorization"]; h.AppPasswords && len(lines) > 0 {

@@ -42,7 +42,11 @@ type site struct {
 type setup struct{ global, directive string }
 
 func newSite(t testing.TB, redis *kit.Redis, config setup) *site {
-	s := &site{redis: redis, dataDir: t.TempDir(), secrets: kit.Secret}
+	return (&site{redis: redis, dataDir: t.TempDir()}).start(t, config)
+}
+
+func (s *site) start(t testing.TB, config setup) *site {
+	s.secrets = kit.Secret
 	server := httptest.NewUnstartedServer(s)
 	s.Site = &kit.Site{
 		T: t, URL: "http://" + strings.Replace(server.Listener.Addr().String(), "127.0.0.1", "app.example.test", 1),
@@ -110,6 +114,7 @@ func (s *site) load(config setup) {
 	kit.Must(t, app.provision(log, func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) }))
 	kit.Must(t, h.attach(app))
 	kit.Must(t, app.Start())
+	kit.Must(t, taken{app}.Handle(t.Context(), caddy.Event{}))
 	s.handler.Store(h)
 	if s.app != nil {
 		kit.Must(t, s.app.Cleanup())

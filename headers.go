@@ -142,7 +142,7 @@ func (set *headerSet) put(h http.Header, values []string) {
 func dropCookies(h http.Header, drop func(pair string) bool) {
 	var kept strings.Builder
 	dropped := false
-	for pair := range web.Pairs(h) {
+	for pair := range web.Pairs(h["Cookie"]) {
 		if drop(pair) {
 			dropped = true
 			continue

@@ -14,9 +14,9 @@ func FuzzCookie(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, first, second string) {
 		r := &http.Request{Header: http.Header{"Cookie": {first, second}}}
-		theirs := slices.DeleteFunc(slices.Collect(web.Pairs(r.Header)), web.Ours)
+		theirs := slices.DeleteFunc(slices.Collect(web.Pairs(r.Header["Cookie"])), web.Ours)
 		dropCookies(r.Header, web.Ours)
-		if left := slices.Collect(web.Pairs(r.Header)); !slices.Equal(left, theirs) {
+		if left := slices.Collect(web.Pairs(r.Header["Cookie"])); !slices.Equal(left, theirs) {
 			t.Fatalf("the app gets %q, want %q", left, theirs)
 		}
 		for _, cookie := range r.Cookies() {

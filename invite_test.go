@@ -201,8 +201,10 @@ func TestDeliveryIsRetriedOrReported(t *testing.T) {
 			switch {
 			case m.To == "slow@acme.test" && tries.Add(1) == 1:
 				return kit.Refusal(451, "try later")
+			case m.To == "slow@acme.test" && tries.Load() == 2:
+				return kit.Refusal(550, "5.4.5 daily quota exceeded")
 			case m.To == "gone@acme.test":
-				return kit.Refusal(550, "no such mailbox for "+m.Link())
+				return kit.Refusal(550, "no such mailbox for "+m.Link()+". See "+m.Link()[strings.LastIndex(m.Link(), "."):])
 			}
 			return nil
 		})
@@ -210,13 +212,14 @@ func TestDeliveryIsRetriedOrReported(t *testing.T) {
 		issued, err := s.rt().orgs.Invite(t.Context(), ada, "acme", org.Invitation{Email: "gone@acme.test"})
 		kit.Must(t, err)
 		s.drain()
-		kit.Equal(t, "after 451", fmt.Sprint(s.Invitation(slow).Delivery, tries.Load()), "sent2")
+		kit.Equal(t, "after 451", fmt.Sprint(s.Invitation(slow).Delivery, tries.Load()), "sent3")
 		gone := s.Invitation(api.Invite{Org: "acme", ID: issued.ID})
 		kit.Equal(t, "after 550", gone.Delivery, org.Failed)
 		kit.Contains(t, gone.DeliveryError, "550", "no such mailbox")
 		note := s.Mail.Next("ada@acme.test", "was not delivered")
 		kit.Contains(t, note.Text, "no such mailbox")
 		kit.Lacks(t, gone.DeliveryError+note.Text+s.log.String()+s.contents(), "eyJ")
+		kit.Contains(t, gone.DeliveryError, "See .[removed]")
 		kit.Equal(t, "without mail", s.Invite("acme", "quiet@acme.test", `"send_email":false`).Delivery, org.NotSent)
 	})
 }

@@ -119,6 +119,16 @@ func (a *App) Provision(ctx caddy.Context) error {
 		return err
 	}
 	a.settings.emit = emitter(ctx, bus.(*caddyevents.App))
+	return bus.(*caddyevents.App).On("started", taken{a})
+}
+
+// taken hears that Caddy has started all apps of this configuration.
+type taken struct{ app *App }
+
+func (t taken) Handle(context.Context, caddy.Event) error {
+	if rt := t.app.running.Load(); rt != nil {
+		return rt.begin()
+	}
 	return nil
 }
 

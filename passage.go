@@ -3,7 +3,6 @@ package invite
 import (
 	"context"
 	"errors"
-	"io"
 	"net/http"
 	"strings"
 	"sync/atomic"
@@ -16,19 +15,20 @@ var errAccessEnded = errors.New("the visitor's access has ended")
 
 // passage is one request on its way through to the app, and the writer of its response.
 type passage struct {
-	caddyhttp.ResponseWriterWrapper
+	http.ResponseWriter
 	rt         *runtime
 	site       *Handler
 	credential presented
+	cookies    []string  // the Cookie header as the client sent it
 	id         *identity // nil on a public path without a sign-in
 
-	values       [8]string // room for the header values, to spare the request an allocation
-	cacheControl [1]string
-	headerSent   bool
+	values          [8]string // room for the header values, to spare the request an allocation
+	cacheControl    [1]string
+	companionsTried int
+	headerSent      bool
 
-	stream bool // the request asks for one
 	cut    atomic.Bool
-	cancel context.CancelFunc // nil unless it does
+	cancel context.CancelFunc // nil unless the request asks for a stream
 
 	// These belong to streams.
 	previous, next *passage
@@ -37,13 +37,15 @@ type passage struct {
 	doubtedSince   time.Time
 }
 
+type unwrapper interface{ Unwrap() http.ResponseWriter }
+
 // earlierPassage returns the passage of an invite handler that the request has been through, or nil.
 func earlierPassage(w http.ResponseWriter) *passage {
 	for {
 		switch writer := w.(type) {
 		case *passage:
 			return writer
-		case interface{ Unwrap() http.ResponseWriter }:
+		case unwrapper:
 			w = writer.Unwrap()
 		default:
 			return nil
@@ -63,7 +65,7 @@ func (p *passage) serve(r *http.Request, next caddyhttp.Handler) error {
 		return next.ServeHTTP(p, r)
 	}
 	// Only a cancelled context closes a tunnel. Other requests are spared the cost of one.
-	if p.stream {
+	if asksForStream(r) {
 		var ctx context.Context
 		ctx, p.cancel = context.WithCancel(r.Context())
 		defer p.cancel()
@@ -81,7 +83,12 @@ func (p *passage) end() {
 	if p.cancel != nil {
 		p.cancel()
 	}
-	controller, past := http.NewResponseController(p.ResponseWriter), time.Unix(1, 0)
+	// net/http's own writer: Caddy's wrappers keep their deadlines without a lock.
+	inner := p.ResponseWriter
+	for w, ok := inner.(unwrapper); ok; w, ok = inner.(unwrapper) {
+		inner = w.Unwrap()
+	}
+	controller, past := http.NewResponseController(inner), time.Unix(1, 0)
 	_ = controller.SetWriteDeadline(past)
 	_ = controller.SetReadDeadline(past)
 }
@@ -118,10 +125,8 @@ func (p *passage) Write(data []byte) (int, error) {
 	return p.ResponseWriter.Write(data)
 }
 
-func (p *passage) ReadFrom(r io.Reader) (int64, error) {
-	p.finishHeader()
-	return p.ResponseWriterWrapper.ReadFrom(r)
-}
+// Unwrap is for http.ResponseController.
+func (p *passage) Unwrap() http.ResponseWriter { return p.ResponseWriter }
 
 // FlushError is what http.ResponseController looks for.
 func (p *passage) FlushError() error {

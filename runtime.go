@@ -46,6 +46,7 @@ type runtime struct {
 	identities *identities
 	streams    *streams
 
+	begin    func() error // applies the configuration to the store and starts the outbox, once
 	prepared atomic.Bool
 	stop     context.CancelFunc
 	work     sync.WaitGroup
@@ -63,18 +64,27 @@ func startRuntime(s *settings, log *zap.Logger, now func() time.Time) (*runtime,
 		rt.close()
 		return nil, err
 	}
-	db.Observe(s.metrics.observeStore)
 	box := rt.wire()
 	rt.warn()
-	switch err := rt.prepare(ctx); {
-	case errors.Is(err, store.ErrFormat):
+	rt.begin = sync.OnceValue(func() error {
+		db.Observe(s.metrics.observeStore)
+		err := rt.prepare(ctx)
+		if err != nil && !errors.Is(err, store.ErrFormat) {
+			log.Error("the store does not answer; gated sites answer 503 until it does", zap.Error(err))
+			rt.work.Go(func() { every(ctx, time.Second, func() bool { return rt.prepare(ctx) != nil }) })
+			err = nil
+		}
+		rt.work.Go(func() { box.Run(ctx) })
+		return err
+	})
+	// Caddy may still reject a reload, and go on with the configuration before. So a reload changes
+	// nothing in the store until it has been taken.
+	if db.begun.Swap(true) {
+		rt.prepared.Store(true)
+	} else if err := rt.begin(); err != nil {
 		rt.close()
 		return nil, err
-	case err != nil:
-		log.Error("the store does not answer; gated sites answer 503 until it does", zap.Error(err))
-		rt.work.Go(func() { every(ctx, time.Second, func() bool { return rt.prepare(ctx) != nil }) })
 	}
-	rt.work.Go(func() { box.Run(ctx) })
 	return rt, nil
 }
 

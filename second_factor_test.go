@@ -16,11 +16,11 @@ import (
 
 var shownSecret = regexp.MustCompile(`id="secret">([^<]*)`)
 
-// enrol sets up an authenticator app. It returns a source of fresh codes, and the recovery codes.
-func (s *site) enrol(b *kit.Browser) (code func() string, recovery []string) {
+// enrol sets up an authenticator app. It returns a source of fresh codes, the recovery codes and the seed.
+func (s *site) enrol(b *kit.Browser) (code func() string, recovery []string, seed string) {
 	s.T.Helper()
 	page := b.Open("/invite/account/totp").Want(200, "data:image/png")
-	seed := shownSecret.FindStringSubmatch(page.Body)[1]
+	seed = shownSecret.FindStringSubmatch(page.Body)[1]
 	code = func() string {
 		s.skew.Add(int64(30 * time.Second))
 		code, err := totp.GenerateCode(seed, s.rt().db.Now())
@@ -30,7 +30,7 @@ func (s *site) enrol(b *kit.Browser) (code func() string, recovery []string) {
 	again := b.Submit(page, "code", "12345").Want(401, "not right", seed)
 	recovery = strings.Fields(shownSecret.FindStringSubmatch(b.Submit(again, "code", code()).Want(200, "recovery codes").Body)[1])
 	kit.Lacks(s.T, s.contents(), seed, recovery[0], strings.ReplaceAll(recovery[0], "-", ""))
-	return code, recovery
+	return code, recovery, seed
 }
 
 func TestNothingGetsRoundASecondFactor(t *testing.T) {
@@ -41,7 +41,7 @@ func TestNothingGetsRoundASecondFactor(t *testing.T) {
 			const email = "ada@acme.test"
 			s := withAcme(newSite(t, redis, setup{global: idp.Block("corp")}))
 			s.Org("beta")
-			code, _ := s.enrol(s.Join("acme", email, "owner"))
+			code, _, _ := s.enrol(s.Join("acme", email, "owner"))
 			inv := s.Invite("beta", email)
 			for way, first := range map[string]func(*kit.Browser) *kit.Response{
 				"password": func(b *kit.Browser) *kit.Response { return s.SignIn(b, email, kit.Password) },
@@ -77,7 +77,7 @@ func (s *site) newOrg() string {
 func TestFactorCodesWorkOnceAndGuessesAreLimited(t *testing.T) {
 	eachStore(t, setup{}, func(t *testing.T, s *site) {
 		ada := s.Join("acme", "ada@acme.test", "member")
-		code, recovery := s.enrol(ada)
+		code, recovery, _ := s.enrol(ada)
 		half := func() *kit.Browser {
 			b := s.Browser()
 			s.SignIn(b, "ada@acme.test", kit.Password).At("/invite/verify")
@@ -119,7 +119,7 @@ func TestAnOrganisationCanRequireASecondFactor(t *testing.T) {
 		ada.Post("/invite/admin/acme/settings", "require_second_factor", "yes").At("/invite/verify").Want(200, "Set up a second factor")
 		ada.Fetch("/").Refused(403, "second_factor_required")
 		before := ada.Cookies()
-		code, _ := s.enrol(ada)
+		code, _, _ := s.enrol(ada)
 		ada.Fetch("/").Want(200)
 		s.Browser().Fetch("/", "Cookie", before).Want(401)
 

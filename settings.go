@@ -205,7 +205,7 @@ func (a *App) compileMail(c *checker, s *settings) {
 		return
 	}
 	from, badFrom := mail.ParseFrom(c.expand("from", a.From, "invites@example.com"))
-	smtp, err := mail.NewSMTP(target, from)
+	smtp, err := mail.NewSMTP(target, from, s.host)
 	c.check("mail", err)
 	c.require("mail", a.From != "", "needs a sender; add `from \"Acme <invites@acme.test>\"`")
 	c.check("from", badFrom)

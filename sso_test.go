@@ -3,6 +3,7 @@ package invite
 import (
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -143,4 +144,27 @@ func TestSignInPageShowsOnlyWhatIsConfigured(t *testing.T) {
 	s.Browser().Post("/invite/passkey/challenge").Want(404)
 	s.load(setup{global: "passkeys\n" + kit.StartOIDC(t).Block("corp", `label "Acme ID"`)})
 	s.Browser().Open("/invite/login").Want(200, "Use a passkey", "Continue with Acme ID")
+}
+
+func TestALinkedLoginCanBeSeenAndEnded(t *testing.T) {
+	s, idp := withSSO(t)
+	ada, intruder := s.Join("acme", "ada@acme.test", "member"), kit.Identity{Subject: "intruder", Email: "ada@acme.test"}
+	signIn := func(b *kit.Browser) *kit.Response {
+		idp.QueueUser(intruder)
+		return b.Open("/invite/sso/corp")
+	}
+	for _, end := range []func(){
+		func() { ada.Post("/invite/account/password", "password", kit.Password).Want(200) },
+		func() {
+			ada.Post(regexp.MustCompile(`/invite/account/logins/\w+/remove`).FindString(ada.Open("/invite/account").Body)).Want(200)
+		},
+		func() { s.API("DELETE /accounts/ada@acme.test/factors", "").Want(204) },
+	} {
+		b := s.Browser()
+		b.Submit(signIn(b).Want(200, "confirm your address"), "code", s.Mail.Next("ada@acme.test", "code").Code()).InApp()
+		signIn(s.Browser()).InApp()
+		end()
+		kit.Lacks(t, s.contents(), "d record login:")
+	}
+	signIn(s.Browser()).Want(200, "confirm your address")
 }

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -20,6 +21,7 @@ var stores = caddy.NewUsagePool()
 type openStore struct {
 	*store.DB
 	redis *redisStore // nil for the embedded store
+	begun atomic.Bool // a configuration has run on it
 }
 
 func (o *openStore) Destruct() error { return o.Close() }

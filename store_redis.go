@@ -53,14 +53,12 @@ func (k redisKeys) key(shard int, kind, name string) string {
 	return k.prefix + "{" + strconv.Itoa(shard) + "}" + kind + name
 }
 
-func (k redisKeys) path(part store.Partition, name string) string { return string(part) + "/" + name }
-
 func (k redisKeys) record(part store.Partition, name string) string {
-	return k.key(k.shard(part), recordKind, k.path(part, name))
+	return k.key(k.shard(part), recordKind, part.Path(name))
 }
 
 func (k redisKeys) index(part store.Partition, name string) string {
-	return k.key(k.shard(part), indexKind, k.path(part, name))
+	return k.key(k.shard(part), indexKind, part.Path(name))
 }
 
 func (k redisKeys) queue(shard int, name string) string   { return k.key(shard, queueKind, name) }
@@ -75,14 +73,9 @@ func (k redisKeys) parse(key string) (kind, name string) {
 	return kind + ":", name
 }
 
-func (k redisKeys) splitPath(path string) (store.Partition, string) {
-	part, name, _ := strings.Cut(path, "/")
-	return store.Partition(part), name
-}
-
 func (k redisKeys) timer(queue string, z redis.Z) store.Timer {
 	path, _ := z.Member.(string)
-	part, name := k.splitPath(path)
+	part, name := store.SplitPath(path)
 	return store.Timer{Queue: queue, Part: part, Name: name, At: time.UnixMilli(int64(z.Score))}
 }
 

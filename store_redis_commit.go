@@ -115,7 +115,7 @@ func (s *redisStore) scriptCall(c *store.Commit) *scriptCall {
 		call.step("below", s.keys.index(c.Part, b.Index), strconv.Itoa(b.N), strconv.FormatBool(b.Below))
 	}
 	for _, t := range c.Held {
-		call.step("held", s.keys.queue(shard, t.Queue), s.keys.path(c.Part, t.Name), millis(t.At))
+		call.step("held", s.keys.queue(shard, t.Queue), c.Part.Path(t.Name), millis(t.At))
 	}
 	for _, t := range c.Takes {
 		call.step("take", s.keys.record(c.Part, t.Name), fmt.Sprint(t.N, t.Max), millis(t.Now)+" "+millis(t.Now.Add(max(t.Window, time.Millisecond))))
@@ -145,7 +145,7 @@ func (s *redisStore) scriptCall(c *store.Commit) *scriptCall {
 		} else if t.Keep {
 			name = "keep"
 		}
-		call.step(name, s.keys.queue(shard, t.Queue), s.keys.path(c.Part, t.Name), millis(t.At))
+		call.step(name, s.keys.queue(shard, t.Queue), c.Part.Path(t.Name), millis(t.At))
 	}
 	return call
 }

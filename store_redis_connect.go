@@ -74,6 +74,9 @@ func (c RedisConfig) dialer() (func() *redisStore, error) {
 		return nil, errors.New("wait_replicas must be 0 or more")
 	}
 	u, err := url.Parse(c.URL)
+	if err == nil {
+		_, err = url.ParseQuery(u.RawQuery) // Query would drop a malformed option unseen
+	}
 	if err != nil {
 		return nil, errRedisURL
 	}
@@ -84,6 +87,7 @@ func (c RedisConfig) dialer() (func() *redisStore, error) {
 			return nil, fmt.Errorf("remove %s: a replica could still let in someone who was removed", option)
 		}
 	}
+	u.RawQuery = withRedisDefaults(u.Query()).Encode()
 	var target redisTarget
 	switch mode {
 	case "":
@@ -104,6 +108,15 @@ func (c RedisConfig) dialer() (func() *redisStore, error) {
 	}
 	keys.channel = keys.prefix + "notices:" + strconv.Itoa(target.db) // channels span databases
 	return func() *redisStore { return &redisStore{client: target.connect(), keys: keys, replicas: c.WaitReplicas} }, nil
+}
+
+// withRedisDefaults makes go-redis fail fast. By itself it waits 5 s, retries, and ignores deadlines.
+func withRedisDefaults(query url.Values) url.Values {
+	for option, value := range map[string]string{"read_timeout": redisSocketTimeout.String(), "dial_timeout": redisSocketTimeout.String(), "dialer_retries": "1"} {
+		query.Set(option, cmp.Or(query.Get(option), value))
+	}
+	query.Set("context_timeout_enabled", "true")
+	return query
 }
 
 // redisTarget is what the three kinds of client have in common.
@@ -136,8 +149,6 @@ func singleRedis(u *url.URL) (redisTarget, error) {
 	if err != nil {
 		return redisTarget{}, errRedisURL
 	}
-	o.ContextTimeoutEnabled, o.ReadTimeout = true, cmp.Or(o.ReadTimeout, redisSocketTimeout)
-	o.DialTimeout, o.DialerRetries = cmp.Or(o.DialTimeout, redisSocketTimeout), cmp.Or(o.DialerRetries, 1)
 	return redisTarget{connect: func() redis.UniversalClient { return redis.NewClient(o) }, tls: o.TLSConfig, db: o.DB}, nil
 }
 
@@ -158,8 +169,6 @@ func sentinelRedis(u *url.URL) (redisTarget, error) {
 	password, _ := user.Password()
 	o.Username, o.Password = cmp.Or(o.Username, user.Username()), cmp.Or(o.Password, password)
 	o.SentinelUsername, o.SentinelPassword = sentinelUser, sentinelPassword
-	o.ContextTimeoutEnabled, o.ReadTimeout = true, cmp.Or(o.ReadTimeout, redisSocketTimeout)
-	o.DialTimeout, o.DialerRetries = cmp.Or(o.DialTimeout, redisSocketTimeout), cmp.Or(o.DialerRetries, 1)
 	if o.TLSConfig != nil {
 		o.TLSConfig.ServerName = "" // each server is verified under its own name, not the first Sentinel's
 	}
@@ -171,8 +180,6 @@ func clusterRedis(u *url.URL) (redisTarget, error) {
 	if err != nil {
 		return redisTarget{}, errRedisURL
 	}
-	o.ContextTimeoutEnabled, o.ReadTimeout = true, cmp.Or(o.ReadTimeout, redisSocketTimeout)
-	o.DialTimeout, o.DialerRetries = cmp.Or(o.DialTimeout, redisSocketTimeout), cmp.Or(o.DialerRetries, 1)
 	return redisTarget{connect: func() redis.UniversalClient { return redis.NewClusterClient(o) }, tls: o.TLSConfig}, nil
 }
 

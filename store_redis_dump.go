@@ -1,8 +1,12 @@
 package invite
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -56,10 +60,54 @@ func (s *redisStore) Dump(ctx context.Context, yield func(*store.Commit) error) 
 	scanning, stop := context.WithCancel(ctx)
 	defer stop()
 	renewer.Go(func() {
-		every(scanning, pauseLease/4, func() bool { return s.pause(ctx, holder, holder, pauseLease) == nil })
+		every(scanning, pauseLease/4, func() bool {
+			_ = s.pause(ctx, holder, holder, pauseLease) // the next may succeed, and the end will tell
+			return true
+		})
 	})
+	before, err := s.topology(ctx)
+	if err == nil {
+		err = s.scan(scanning, yield)
+	}
+	if err != nil {
+		return err
+	}
+	if after, err := s.topology(ctx); err != nil || after != before {
+		return cmp.Or(err, errMoving)
+	}
+	return nil
+}
+
+var errMoving = errors.New("a failover or a slot migration could have left keys out; try again when it is over")
+
+// topology names each master's process and its slots. The pause stops neither from changing.
+func (s *redisStore) topology(ctx context.Context) (string, error) {
+	var mu sync.Mutex
+	var masters []string
+	err := s.everyMaster(ctx, func(ctx context.Context, server *redis.Client) error {
+		info := server.InfoMap(ctx, "server")
+		description := info.Item("Server", "run_id")
+		if s.keys.shards > 1 {
+			slots, err := server.ClusterSlots(ctx).Result()
+			if err != nil || strings.Contains(server.ClusterNodes(ctx).Val(), "->-") {
+				return cmp.Or(err, errMoving)
+			}
+			for _, slot := range slots {
+				description += fmt.Sprint(" ", slot.Start, slot.End, slot.Nodes[0].ID)
+			}
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		masters = append(masters, description)
+		return info.Err()
+	})
+	slices.Sort(masters)
+	return strings.Join(masters, "\n"), err
+}
+
+func (s *redisStore) scan(ctx context.Context, yield func(*store.Commit) error) error {
 	var oneAtATime sync.Mutex
-	return s.everyMaster(scanning, func(ctx context.Context, server *redis.Client) error {
+	return s.everyMaster(ctx, func(ctx context.Context, server *redis.Client) error {
 		oneAtATime.Lock()
 		defer oneAtATime.Unlock()
 		for cursor := uint64(0); ; {
@@ -104,7 +152,7 @@ func (s *redisStore) dumpRecord(path string, value *redis.StringCmd, ttl *redis.
 	if err := errors.Join(value.Err(), ttl.Err()); err != nil {
 		return err
 	}
-	part, name := s.keys.splitPath(path)
+	part, name := store.SplitPath(path)
 	record := store.Record{Name: name, Value: []byte(value.Val())}
 	if ttl.Val() != kept {
 		record.TTL = ttl.Val()
@@ -121,7 +169,7 @@ func (s *redisStore) dumpSet(ctx context.Context, server *redis.Client, key stri
 				timer := s.keys.timer(name, z)
 				c = store.Commit{Part: timer.Part, Timers: []store.Timer{timer}}
 			} else {
-				part, index := s.keys.splitPath(name)
+				part, index := store.SplitPath(name)
 				value, _ := z.Member.(string)
 				c = store.Commit{Part: part, Entries: []store.Entry{{Index: index, Value: value}}}
 			}

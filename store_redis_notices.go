@@ -9,7 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/caddyserver/caddy/v2"
 	"github.com/redis/go-redis/v9"
+	"go.uber.org/zap"
 
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
@@ -23,9 +25,14 @@ const (
 // Follow keeps a subscription. go-redis would resubscribe silently and not notice a silent
 // partition, so any trouble ends the subscription, and each new one starts with an empty cache.
 func (s *redisStore) Follow(ctx context.Context, changes *store.Changes) {
-	for ctx.Err() == nil {
-		(&subscription{store: s, changes: changes, began: time.Now(), seen: make([]atomic.Int64, s.keys.shards)}).run(ctx)
+	for warned := false; ctx.Err() == nil; {
+		err := (&subscription{store: s, changes: changes, began: time.Now(), seen: make([]atomic.Int64, s.keys.shards)}).run(ctx)
 		changes.TrustUntil(time.Now())
+		if err != nil && !warned && ctx.Err() == nil {
+			caddy.Log().Named("invite").Warn("cannot follow changes, so every request reads Redis; an ACL user needs this channel",
+				zap.String("channel", s.keys.channel), zap.Error(err))
+		}
+		warned = err != nil
 		select {
 		case <-ctx.Done():
 		case <-time.After(heartbeatEvery):
@@ -42,7 +49,8 @@ type subscription struct {
 	seen    []atomic.Int64 // by shard: the number of the last notice
 }
 
-func (u *subscription) run(ctx context.Context) {
+// run returns an error only if the subscription never came to work.
+func (u *subscription) run(ctx context.Context) error {
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -53,11 +61,11 @@ func (u *subscription) run(ctx context.Context) {
 		_ = pubsub.Close()
 	})
 	if _, err := pubsub.ReceiveTimeout(ctx, heartbeatTrust); err != nil {
-		return
+		return err
 	}
 	counts, err := u.counts(ctx)
 	if err != nil {
-		return
+		return err
 	}
 	for shard, count := range counts {
 		u.seen[shard].Store(count)
@@ -74,6 +82,7 @@ func (u *subscription) run(ctx context.Context) {
 		u.recount(ctx, counts)
 	})
 	u.receive(ctx, pubsub)
+	return nil
 }
 
 func (u *subscription) receive(ctx context.Context, pubsub *redis.PubSub) {

@@ -89,7 +89,8 @@ func (s *streams) review(doubtful []*passage) {
 		if !away {
 			// In the organisation that it began in, even if the visitor has since switched.
 			id, err := s.rt.identities.get(context.Background(), p.site, p.credential, p.id.Org)
-			if away = err != nil && fault.As(err) == nil; !away {
+			failed := err != nil && fault.As(err) == nil
+			if away = failed && !s.rt.db.Changes.Trusted(); !failed {
 				if err != nil || id.denial != nil || id.Role != p.id.Role || id.User != p.id.User || id.ID != p.id.ID {
 					s.end(p)
 				} else {

@@ -70,7 +70,12 @@ var ways = map[string]way{
 		link := s.link(org, "").URL
 		return func(b *kit.Browser) {
 			idp.Next(email)
-			b.Open("/invite/sso/corp?next=" + b.Open(link).URL.Path)
+			before := len(s.Members(org))
+			page := b.Open("/invite/sso/corp?next=" + b.Open(link).URL.Path)
+			kit.Equal(s.T, "members before anyone has pressed Join", len(s.Members(org)), before)
+			if page.Status == 200 {
+				b.Submit(page)
+			}
 		}
 	},
 	"approval": func(s *site, _ kit.OIDC, org, email string) func(*kit.Browser) {
@@ -120,6 +125,10 @@ var rules = map[string]struct {
 		enter(s.Browser())
 		s.API("PATCH /orgs/"+org+"/members/"+s.Member(org, email).ID, `{"until":"`+s.in(time.Minute)+`"}`).Want(200)
 		s.skew.Add(int64(time.Minute))
+	}, ""},
+	"a member who deleted their account": {func(s *site, _, email string, enter func(*kit.Browser)) {
+		enter(s.Browser())
+		s.API("DELETE /accounts/"+email, "").Want(204)
 	}, ""},
 	"a disabled account": {func(s *site, _, email string, _ func(*kit.Browser)) {
 		kit.Must(s.T, second(s.rt().accounts.FindOrCreate(s.T.Context(), email, "Someone")))
@@ -189,6 +198,10 @@ func TestAJoinLinkKeepsToItsTerms(t *testing.T) {
 		b.Post("/invite/admin/acme/links", "max_uses", "5").Want(200, "ready to share")
 		adas := kit.All[api.Link](s.Site, "/orgs/acme/links")[0]
 		s.Browser().Open(adas.URL).Want(200)
+		s.API("PATCH /accounts/ada@acme.test", `{"disabled":true}`).Want(200)
+		s.Browser().Open(adas.URL).Want(410)
+		s.API("PATCH /accounts/ada@acme.test", `{"disabled":false}`).Want(200)
+		s.Browser().Open(adas.URL).Want(200)
 		s.Remove("acme", "ada@acme.test")
 		s.Browser().Open(adas.URL).Want(410)
 
@@ -237,11 +250,9 @@ func TestAGuestIsOutAtTheirTime(t *testing.T) {
 		s.API("POST /orgs/acme/invites", `{"email":"x@acme.test","until":"2001-01-01T00:00:00Z"}`).Refused(400, "invalid_request")
 		s.API("POST /orgs/acme/invites", `{"email":"x@acme.test","until":"Friday"}`).Want(400, "RFC 3339")
 		late := s.Invite("acme", "late@acme.test", until)
-		guest, stays := s.Register(s.Invite("acme", "guest@acme.test", `"role":"admin"`, until).AcceptURL, "G"), s.Register(s.Invite("acme", "stays@acme.test", until).AcceptURL, "S")
+		guest, stays := s.Register(s.Invite("acme", "guest@acme.test", until).AcceptURL, "G"), s.Register(s.Invite("acme", "stays@acme.test", until).AcceptURL, "S")
 		id := s.Member("acme", "guest@acme.test").ID
-		guest.Post("/invite/admin/acme/members/"+id, "until", "").Want(403, "your own end date")
-		guest.Post("/invite/admin/acme/keys", "name", "k").Want(403)
-		s.API("PATCH /orgs/acme/members/"+id, `{"role":"owner"}`).Refused(422, "invalid_role")
+		s.API("PATCH /orgs/acme/members/"+id, `{"role":"admin"}`).Refused(422, "invalid_role")
 		s.API("PATCH /orgs/acme/members/"+s.Member("acme", "stays@acme.test").ID, `{"until":null}`).Want(200, `"until":null`)
 		s.advance(time.Minute)
 		guest.Fetch("/").Want(200)

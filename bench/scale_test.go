@@ -51,7 +51,7 @@ respond ok
 		var ofBare, ofSmall []float64
 		for round := range rounds {
 			// The machine drifts over the minutes of growing, so each figure has a control beside it.
-			small := fmt.Sprint("small", size, round)
+			small := fmt.Sprintf("small-%d-%d", size, round)
 			c.Org(small)
 			_, control := acceptAll(c, small, cookies, probe)
 			_, accepts := acceptAll(c, "big", cookies, probe)

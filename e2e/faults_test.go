@@ -222,6 +222,9 @@ func TestRemovalOnOneNodeReachesAnother(t *testing.T) {
 				a = kit.StartCaddy(t, kit.Options{Redis: strings.Replace(remover, "//", "//mute:x@", 1)})
 			}
 			warm(t, b, ada)
+			if strings.Contains(name, "lost") {
+				kit.Eventually(t, "the missing channel is named", func() bool { return strings.Contains(a.Stderr.String(), "invite:notices:0") })
+			}
 			proxy.Silent.Store(status == 503)
 			a.Remove("acme", "ada@acme.test")
 			kit.Eventually(t, "the other node refuses", func() bool { return b.Visiting(ada).Fetch("/").Status == status })

@@ -192,8 +192,12 @@ func TestEndingAccessClosesOpenStreams(t *testing.T) {
 func TestOneSignInServesSubdomainsEachWithItsOrganisation(t *testing.T) {
 	t.Parallel()
 	c := kit.NewCaddy(t, kit.Options{
+		App: func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Set-Cookie", "sid=1; Path=/reports")
+			kit.Echo(w, r)
+		},
 		Host: "www.example.test", Global: "cookie_domain example.test\nprefix /auth",
-		Sites: "http://*.example.test:PORT {\nroute {\ninvite {\norg {labels.2}\n}\ninvite /reports/* {\norg {labels.2}\nrole admin\n}\nreverse_proxy APP\n}\n}",
+		Sites: "http://*.example.test:PORT {\nroute {\ninvite {\norg {labels.2}\n}\ninvite /reports/* {\norg {labels.2}\nrole admin\napp_cookies sid\n}\nreverse_proxy APP\n}\n}",
 	})
 	c.Prefix = "/auth"
 	c.Start()
@@ -206,6 +210,7 @@ func TestOneSignInServesSubdomainsEachWithItsOrganisation(t *testing.T) {
 	ada := c.Register(link, "Ada")
 	c.Add(ada, "beta", "ada@acme.test", "member")
 	kit.Equal(t, "acme", ada.Fetch(at("acme")+"/reports/1").InApp().Header.Get("Remote-Groups"), "acme,acme:admin")
+	kit.Equal(t, "its cookie, through both handlers", ada.Fetch(at("acme")+"/reports/1").InApp().Header.Get("Cookie"), "sid=1")
 	kit.Equal(t, "beta", ada.Fetch(at("beta")+"/invite/login").InApp().Header.Get("Remote-Groups"), "beta,beta:member")
 	ada.Fetch(at("beta") + "/reports/1").Want(403)
 	ada.Fetch(at("gamma") + "/").Want(403)

@@ -3,6 +3,7 @@ package e2e
 import (
 	"crypto/tls"
 	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -120,6 +121,22 @@ func TestEverythingSurvivesAReloadAndAKill(t *testing.T) {
 	})
 }
 
+func TestAReloadThatCaddyRejectsChangesNothing(t *testing.T) {
+	t.Parallel()
+	c := kit.StartCaddy(t, kit.Options{Global: "org acme {\nname Before\n}"})
+	c.Global, c.Sites = "org acme {\nname After\n}", "http://:"+fmt.Sprint(c.Mail.Port)+" {\nrespond taken\n}"
+	for range 8 { // Caddy starts its apps in any order
+		kit.Equal(t, "exit code", c.TryReload().Exit, 1)
+		c.Transport.(*http.Transport).CloseIdleConnections()
+		c.API("GET /orgs/acme", "").Want(200, `"name":"Before"`)
+	}
+	c.Sites = ""
+	c.Reload()
+	c.Transport.(*http.Transport).CloseIdleConnections()
+	c.API("GET /orgs/acme", "").Want(200, `"name":"After"`)
+	c.Mail.Next(c.Invite("acme", "bob@acme.test").Email, "After")
+}
+
 func TestValidateTouchesNothing(t *testing.T) {
 	t.Parallel()
 	c := kit.NewCaddy(t, kit.Options{Global: "org acme {\nowner ada@acme.test\n}"})
@@ -139,12 +156,13 @@ func TestMailGoesOverTLSWithALogin(t *testing.T) {
 		trusted                 bool
 		failure                 string
 	}{
-		"STARTTLS":              {scheme: "smtp", password: "p%40ss", query: "?starttls=required", tls: cert.Server, trusted: true},
-		"TLS from the start":    {scheme: "smtps", password: "p%40ss", tls: cert.Server, trusted: true},
-		"no TLS on loopback":    {scheme: "smtp", password: "p%40ss"},
-		"no STARTTLS on offer":  {scheme: "smtp", password: "p%40ss", query: "?starttls=required", failure: "does not support STARTTLS"},
-		"an unknown authority":  {scheme: "smtp", password: "p%40ss", tls: cert.Server, failure: "certificate"},
-		"a password that fails": {scheme: "smtp", password: "hunter2", tls: cert.Server, trusted: true, failure: "535"},
+		"STARTTLS":                {scheme: "smtp", password: "p%40ss", query: "?starttls=required", tls: cert.Server, trusted: true},
+		"TLS from the start":      {scheme: "smtps", password: "p%40ss", tls: cert.Server, trusted: true},
+		"no TLS on loopback":      {scheme: "smtp", password: "p%40ss"},
+		"no STARTTLS on offer":    {scheme: "smtp", password: "p%40ss", query: "?starttls=required", failure: "does not support STARTTLS"},
+		"an unknown authority":    {scheme: "smtp", password: "p%40ss", query: "?starttls=required", tls: cert.Server, failure: "certificate"},
+		"self-signed on loopback": {scheme: "smtp", password: "p%40ss", tls: cert.Server},
+		"a password that fails":   {scheme: "smtp", password: "hunter2", tls: cert.Server, trusted: true, failure: "535"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			server := kit.NewSMTP(t)

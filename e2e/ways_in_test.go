@@ -130,7 +130,7 @@ func TestAnExistingLoginSuppliesTheAddress(t *testing.T) {
 				b.Header.Set("Authorization", kit.Basic(user, kit.Password))
 				return b
 			}
-			inv := c.Invite("acme", "ada@acme.test", `"role":"admin"`, `"name":"Ada"`)
+			inv := c.Invite("acme", "ada@acme.test", `"role":"owner"`, `"name":"Ada"`)
 			if name == "the wrong order" {
 				as("ada").Fetch("/").Want(401)
 				return
@@ -141,15 +141,20 @@ func TestAnExistingLoginSuppliesTheAddress(t *testing.T) {
 			page.Open(inv.AcceptURL).Want(403, "is for ada@acme.test")
 			page.Post("/invite/join/acme/"+inv.ID, "name", "Eve", "password", kit.Password).Want(403)
 			kit.Equal(t, "name", as("ada").Open(inv.AcceptURL).InApp().Header.Get("Remote-Name"), "Ada")
-			kit.Equal(t, "who", as("ada").Who(), "ada@acme.test acme admin")
+			kit.Equal(t, "who", as("ada").Who(), "ada@acme.test acme owner")
 			kit.Lacks(t, as("ada").Open("/invite/account").Want(200).Body, "assword", "Sign out")
 			as("ada").Post("/invite/account/password", "password", kit.Password).Want(404)
 			as("ada").Open("/invite/admin").Want(200, "Invite people")
 
-			page.Submit(page.Open(kit.JSON[api.Link](c.API("POST /orgs/acme/links", "")).URL)).InApp()
+			as("ada").Post("/invite/admin/acme/settings", "require_second_factor", "yes").Want(403, "lock everyone out")
+
+			link := kit.JSON[api.Link](c.API("POST /orgs/acme/links", "")).URL
+			page.Submit(page.Open(link)).InApp()
 			kit.Equal(t, "by a link", as("eve").Who(), "eve@acme.test acme member")
-			c.Remove("acme", "ada@acme.test")
-			as("ada").Fetch("/").Want(403)
+			c.Remove("acme", "eve@acme.test")
+			page.Fetch("/").Want(403)
+			c.API("PATCH /accounts/eve@acme.test", `{"disabled":true}`).Want(200)
+			page.Submit(page.Open(link)).Want(403, "no active account")
 		})
 	}
 }

@@ -196,7 +196,7 @@ func (s *Service) ResetFactors(ctx context.Context, of *Account) error {
 	_, err := s.change(ctx, of, func(tx *store.Tx, a *Account) error {
 		a.TOTP, a.Passkeys, a.Recovery = nil, nil, nil
 		a.Epoch++
-		dropAppPasswords(tx)
+		s.endOtherWaysIn(ctx, tx, a)
 		s.save(tx, a, "factors.reset", Operator, audit.Data{})
 		return nil
 	})

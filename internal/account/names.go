@@ -86,17 +86,25 @@ func (s *Service) follow(ctx context.Context, record string) (*Account, error) {
 	return store.Load[Account](ctx, s.db, c.Person, accountRecord)
 }
 
+func (s *Service) byID(ctx context.Context, id string) (*Account, error) {
+	a, err := s.follow(ctx, idRecord+id)
+	if a == nil || a.ID != id {
+		return nil, cmp.Or(err, error(errNotFound))
+	}
+	return a, nil
+}
+
 // Lookup finds an account by id or by address, for the operator.
-func (s *Service) Lookup(ctx context.Context, ref string) (a *Account, err error) {
-	if email, notAddress := address.Parse(ref); notAddress == nil {
-		a, err = s.Find(ctx, email)
-	} else if a, err = s.follow(ctx, idRecord+ref); a != nil && a.ID != ref {
-		a = nil
+func (s *Service) Lookup(ctx context.Context, ref string) (*Account, error) {
+	email, notAddress := address.Parse(ref)
+	if notAddress != nil {
+		return s.byID(ctx, ref)
 	}
-	if a == nil && err == nil {
-		return nil, errNotFound
+	a, err := s.Find(ctx, email)
+	if a == nil {
+		return nil, cmp.Or(err, error(errNotFound))
 	}
-	return a, err
+	return a, nil
 }
 
 // CheckUsername refuses a user name that is malformed, or that another person has.

@@ -145,7 +145,7 @@ func (s *Service) checkPasskey(ctx context.Context, party Party, ceremony Ceremo
 	if err != nil {
 		return nil, errBadPasskey
 	}
-	claimed, err := s.Lookup(ctx, string(parsed.Response.UserHandle))
+	claimed, err := s.byID(ctx, string(parsed.Response.UserHandle)) // never by address, whose timing would tell
 	if err != nil {
 		return nil, err
 	}

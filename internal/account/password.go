@@ -80,7 +80,7 @@ func (s *Service) SetPassword(ctx context.Context, v *Visitor, password string) 
 	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
 		v.Password = hash
 		s.endOtherSessions(tx, v)
-		dropAppPasswords(tx)
+		s.endOtherWaysIn(ctx, tx, v.Account)
 		tx.Delete(loginCounter) // so that other people's guesses do not keep the new password out
 		s.save(tx, v.Account, "password.changed", v.Email, audit.Data{})
 		return nil

@@ -5,6 +5,7 @@ package address
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"net"
 	"regexp"
 	"slices"
 	"strings"
@@ -130,3 +131,6 @@ func Patterns(email string) []string {
 func Covered(email string, patterns []string) bool {
 	return slices.ContainsFunc(Patterns(email), func(p string) bool { return slices.Contains(patterns, p) })
 }
+
+// IsLoopback reports whether a host is this machine.
+func IsLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }

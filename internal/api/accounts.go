@@ -69,7 +69,7 @@ func (s *Server) updateAccount(c *call) error {
 		a, err = s.cfg.Accounts.SetUsername(c.Context(), a, *body.Username.value)
 	}
 	if err == nil && body.Disabled != nil {
-		a, err = s.cfg.Accounts.SetDisabled(c.Context(), a, *body.Disabled, account.Operator)
+		a, err = s.orgs.SetDisabled(c.Context(), c.actor, a, *body.Disabled)
 	}
 	return s.replyAccount(c, a, err)
 }

@@ -170,12 +170,14 @@ func (c *call) id() string  { return c.PathValue("id") }
 
 func (c *call) query(name string) string { return c.URL.Query().Get(name) }
 
+func (c *call) isImport() bool { return strings.HasSuffix(c.Pattern, "/imports") }
+
 func (c *call) body() ([]byte, error) {
 	if c.raw != nil {
 		return c.raw, nil
 	}
 	limit := int64(web.MaxBody)
-	if strings.HasSuffix(c.Pattern, "/imports") {
+	if c.isImport() {
 		limit = roster.MaxBytes
 	}
 	if c.ContentLength > limit {

@@ -2,7 +2,6 @@ package api
 
 import (
 	"bytes"
-	"context"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
@@ -43,7 +42,7 @@ func (r *recorder) Write(p []byte) (int, error) { return r.body.Write(p) }
 // refusal changed nothing and is not kept, so the same key can try again.
 func (s *Server) once(c *call, handle func(*Server, *call) error) error {
 	key := c.Header.Get("Idempotency-Key")
-	if key == "" || c.Method != http.MethodPost {
+	if dryRun, _ := c.flag("dry_run", false); key == "" || c.Method != http.MethodPost || (dryRun && c.isImport()) {
 		return handle(s, c)
 	}
 	if len(key) > maxIdempotencyKey {
@@ -54,7 +53,7 @@ func (s *Server) once(c *call, handle func(*Server, *call) error) error {
 		return err
 	}
 	name, mine := "idempotency "+c.actor.String()+" "+key, answer{Request: fmt.Sprintf("%x %x", sha256.Sum256([]byte(c.URL.RequestURI())), sha256.Sum256(body))}
-	earlier, err := s.claim(c.Context(), name, mine)
+	earlier, err := s.claim(c, name, mine)
 	if err != nil {
 		return err
 	}
@@ -66,7 +65,9 @@ func (s *Server) once(c *call, handle func(*Server, *call) error) error {
 	w, recorded := c.w, &recorder{ResponseWriter: c.w}
 	c.w = recorded
 	if err := handle(s, c); err != nil {
-		_ = s.answers.Drop(c.Context(), name) // or it lapses
+		if fault.As(err) != nil { // after a failure the change may have been made, so the claim is left to lapse
+			_ = s.answers.Drop(c.Context(), name)
+		}
 		return err
 	}
 	mine.Status, mine.Body = recorded.status, recorded.body.Bytes()
@@ -78,9 +79,13 @@ func (s *Server) once(c *call, handle func(*Server, *call) error) error {
 }
 
 // claim returns the earlier answer, or nil if this call is the one to run.
-func (s *Server) claim(ctx context.Context, name string, mine answer) (*answer, error) {
+func (s *Server) claim(c *call, name string, mine answer) (*answer, error) {
+	keep := keepClaim
+	if c.isImport() {
+		keep *= 10
+	}
 	for deadline := time.Now().Add(awaitTwin); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
-		earlier, err := s.answers.Claim(ctx, name, mine, keepClaim)
+		earlier, err := s.answers.Claim(c.Context(), name, mine, keep)
 		if earlier != nil && earlier.Request != mine.Request {
 			return nil, fault.New(fault.IdempotencyKeyReused, "This Idempotency-Key was used for a different request. Use a new key for each.")
 		}

@@ -19,5 +19,5 @@ var OrgTypes = strings.Fields(`
 var Types = slices.Concat(OrgTypes, strings.Fields(`
 	account.created account.updated account.disabled account.enabled account.erased
 	session.started session.ended password.changed app_password.created app_password.removed
-	passkey.added passkey.removed totp.enabled totp.disabled recovery.renewed recovery.used factors.reset sso.linked
+	passkey.added passkey.removed totp.enabled totp.disabled recovery.renewed recovery.used factors.reset sso.linked sso.unlinked
 `))

@@ -52,7 +52,11 @@ type Letter struct {
 }
 
 // Message is a rendered letter.
-type Message struct{ To, Subject, Text, HTML string }
+type Message struct {
+	To, Subject, Text, HTML string
+
+	secrets []string // must not be repeated from a server's reply
+}
 
 // Transport hands over a message. An outbox.Permanent error means that it never will.
 type Transport interface {
@@ -113,7 +117,13 @@ func (m *Mailer) render(l Letter) (Message, error) {
 		return Message{}, err
 	}
 	subject, rest, _ := strings.Cut(body.String(), "\n")
-	return Message{To: l.To, Subject: text.Line(subject), Text: strings.TrimSpace(rest) + "\n", HTML: page.String()}, nil
+	message := Message{To: l.To, Subject: text.Line(subject), Text: strings.TrimSpace(rest) + "\n", HTML: page.String()}
+	if _, signed, ok := strings.Cut(l.Link, "token="); ok {
+		message.secrets = strings.Split(signed, ".")
+	} else if l.Code != "" {
+		message.secrets = []string{l.Code}
+	}
+	return message, nil
 }
 
 // Send delivers a letter now. Call it from the outbox, never from a request.

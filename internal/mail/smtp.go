@@ -25,7 +25,10 @@ import (
 )
 
 const (
-	smtpTimeout = 45 * time.Second
+	dialTimeout = 15 * time.Second
+	// go-mail sets one deadline for a whole mail. Giving up on a slow filter that then takes the mail
+	// makes a duplicate, so this is as long as the outbox allows.
+	smtpTimeout = 100 * time.Second
 	idleTimeout = 3 * time.Second // long enough for an import's mail to share connections
 )
 
@@ -56,7 +59,7 @@ func ParseFrom(from string) (*netmail.Address, error) {
 }
 
 // NewSMTP reads an smtp:// or smtps:// URL. It does not connect, and its errors do not quote the URL.
-func NewSMTP(rawURL string, from *netmail.Address) (*SMTP, error) {
+func NewSMTP(rawURL string, from *netmail.Address, ownHost string) (*SMTP, error) {
 	u, err := url.Parse(rawURL)
 	if err != nil || (u.Scheme != "smtp" && u.Scheme != "smtps") || u.Hostname() == "" || strings.Trim(u.Path, "/") != "" || u.Fragment != "" {
 		return nil, errors.New("write smtp://user:password@host:587, smtps://user:password@host:465 or console, " +
@@ -76,7 +79,14 @@ func NewSMTP(rawURL string, from *netmail.Address) (*SMTP, error) {
 			return nil, errors.New("the port must be from 1 to 65535")
 		}
 	}
-	s.options = []gomail.Option{gomail.WithPort(port), gomail.WithTLSPolicy(policy), gomail.WithTimeout(smtpTimeout), gomail.WithoutRset()}
+	s.options = []gomail.Option{gomail.WithPort(port), gomail.WithTLSPolicy(policy), gomail.WithTimeout(smtpTimeout), gomail.WithoutRset(), gomail.WithoutSMTPUTF8()}
+	if strings.Contains(ownHost, ".") && net.ParseIP(ownHost) == nil {
+		s.options = append(s.options, gomail.WithHELO(ownHost)) // strict servers refuse a container's name
+	}
+	if policy == gomail.TLSOpportunistic && address.IsLoopback(s.host) {
+		// No certificate is valid for localhost, and here no TLS at all would do.
+		s.options = append(s.options, gomail.WithTLSConfig(&tls.Config{InsecureSkipVerify: true}))
+	}
 	if u.User != nil {
 		password, _ := u.User.Password()
 		// The policy has already decided whether a connection without TLS will do.
@@ -94,7 +104,7 @@ func (s *SMTP) tlsPolicy(query url.Values) (gomail.TLSPolicy, error) {
 	usual := "required"
 	if s.implicit {
 		usual = "off"
-	} else if s.host == "localhost" || net.ParseIP(s.host).IsLoopback() {
+	} else if address.IsLoopback(s.host) {
 		usual = "optional"
 	}
 	switch cmp.Or(choice, usual) {
@@ -135,6 +145,8 @@ func (s *SMTP) Deliver(ctx context.Context, m Message) error {
 func (s *SMTP) dial(ctx context.Context) (*connection, error) {
 	c := &connection{}
 	dial := func(ctx context.Context, network, addr string) (conn net.Conn, err error) {
+		ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+		defer cancel()
 		if s.implicit {
 			conn, err = (&tls.Dialer{}).DialContext(ctx, network, addr)
 		} else {
@@ -205,8 +217,8 @@ func refusedAt(err error, steps ...gomail.SendErrReason) *gomail.SendError {
 
 var smtpReply = regexp.MustCompile(`: [45]\d\d `)
 
-// quotable finds what a spam filter's reply might quote from a mail and nobody else may see.
-var quotable = regexp.MustCompile(`token=[\w.-]+|eyJ[\w.-]{16,}|\b\d{6}\b`)
+// quotedToken finds what a spam filter's reply might quote from a link. Admins see the reply.
+var quotedToken = regexp.MustCompile(`token(=|%3[dD])\S+|[\w.-]*eyJ[\w.-]+`)
 
 func classify(err error, m Message) error {
 	if err == nil {
@@ -216,17 +228,21 @@ func classify(err error, m Message) error {
 	if reply := smtpReply.FindStringIndex(reason); reply != nil {
 		reason = "the mail server answered" + reason[reply[0]+1:]
 	}
-	reason = quotable.ReplaceAllStringFunc(text.Line(reason), func(found string) string {
-		if strings.Contains(m.Text, found) {
-			return "[removed]"
-		}
-		return found
-	})
-	failure := errors.New(text.Clip(reason, 300))
-	const authenticationRequired = 530
-	refusal := refusedAt(err, gomail.ErrSMTPMailFrom, gomail.ErrSMTPRcptTo, gomail.ErrSMTPData, gomail.ErrSMTPDataClose)
-	if refusal != nil && refusal.ErrorCode() >= 500 && refusal.ErrorCode() != authenticationRequired {
-		return outbox.Permanent{Err: failure}
+	reason = quotedToken.ReplaceAllString(text.Line(reason), "[removed]")
+	for _, secret := range m.secrets {
+		reason = strings.ReplaceAll(reason, secret, "[removed]")
 	}
-	return failure
+	failure := errors.New(text.Clip(reason, 300))
+	refusal := refusedAt(err, gomail.ErrSMTPMailFrom, gomail.ErrSMTPRcptTo, gomail.ErrSMTPData, gomail.ErrSMTPDataClose)
+	if refusal == nil || refusal.ErrorCode() < 500 || passes(refusal, reason) {
+		return failure
+	}
+	return outbox.Permanent{Err: failure}
+}
+
+// passes reports whether a 5xx says nothing against this mail: a login is missing, a sending quota is
+// used up, or it is the 552 for too many recipients that RFC 5321 tells clients to take as temporary.
+func passes(refusal *gomail.SendError, reason string) bool {
+	code := refusal.ErrorCode()
+	return code == 530 || strings.Contains(reason, "5.4.5 ") || (code == 552 && refusal.Reason == gomail.ErrSMTPRcptTo)
 }

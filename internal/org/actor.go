@@ -65,7 +65,7 @@ func roleOf(tx *store.Tx, a Actor) string {
 	case a.Operator:
 		return Operator
 	case a.Email != "":
-		if m := membership(tx, a.Email, a.ID); m != nil {
+		if m := membership(tx, a.Email, a.ID); m != nil && !m.Disabled {
 			return m.Role
 		}
 	case a.Key != "" && tx.Has(keyRecord+a.Key):

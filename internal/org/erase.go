@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
-	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
@@ -82,15 +81,17 @@ func (s *Service) release(tx *store.Tx, a *account.Account, actor string) error 
 	}
 	s.deleteMember(tx, m)
 	s.cfg.Audit.Record(tx, "member.removed", actor, audit.Data{MemberID: m.ID, Role: m.Role, Reason: audit.Erased})
-	if !m.Until.IsZero() {
-		keepOut(tx, m.Email) // or a new account would be a way round the end date
-	}
+	keepOut(tx, m.Email) // or a new account would be a way round a demotion or an end date
 	return checkOwnerRemains(tx, o, m)
 }
 
 // forget takes an address out of some of an organisation's records, and reports whether more may remain.
 func (s *Service) forget(tx *store.Tx, email string) (more bool) {
-	deleteRequest(tx, address.Key(email))
+	if r := loadRequest(tx, email); r != nil {
+		if deleteRequest(tx, r.ID); r.Refused {
+			keepOut(tx, email)
+		}
+	}
 	for _, l := range linksMadeBy(tx, email) {
 		deleteLink(tx, l.ID) // it lapsed with its maker
 	}

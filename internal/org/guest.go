@@ -16,13 +16,14 @@ func guestTimerOf(m *Member) string { return guestTimer + ":" + m.ID }
 // ended reports whether an end date, if there is one, has come.
 func ended(until, now time.Time) bool { return !until.IsZero() && !now.Before(until) }
 
-// checkGuest refuses an end date that has passed, or one that could leave an organisation without an owner.
-func checkGuest(tx *store.Tx, role string, until time.Time) error {
+// checkGuest refuses an end date that has passed, or one for an owner or admin, who could let themselves
+// back in under another address.
+func (s *Service) checkGuest(tx *store.Tx, role string, until time.Time) error {
 	switch {
 	case ended(until, tx.Now()):
 		return fault.New(fault.InvalidRequest, "The end date must be in the future.").On("until")
-	case role == RoleOwner && !until.IsZero():
-		return fault.New(fault.InvalidRole, "An owner cannot have an end date.").On("role")
+	case s.Policy.Manages(role) && !until.IsZero():
+		return fault.New(fault.InvalidRole, "A guest cannot be an owner or an admin. Choose another role, or no end date.").On("role")
 	}
 	return nil
 }

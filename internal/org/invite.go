@@ -278,7 +278,7 @@ func (s *Service) Revoke(ctx context.Context, actor Actor, org, id string) (*Inv
 func (s *Service) SetInviteRole(ctx context.Context, actor Actor, org, id, typed string) (*Invite, error) {
 	return s.changePending(ctx, actor, org, id, func(sc scope, inv *Invite) error {
 		role, err := s.grantable(sc, cmp.Or(typed, inv.Role))
-		if err = cmp.Or(err, checkGuest(sc.Tx, role, inv.Until)); err == nil && role != inv.Role {
+		if err = cmp.Or(err, s.checkGuest(sc.Tx, role, inv.Until)); err == nil && role != inv.Role {
 			s.setInviteRole(sc, inv, role)
 		}
 		return err

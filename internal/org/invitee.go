@@ -71,8 +71,8 @@ func (s *Service) Offer(ctx context.Context, ref Ref) (*Offer, error) {
 // Waiting returns the pending invitations of an address.
 func (s *Service) Waiting(ctx context.Context, email string) ([]*Offer, error) {
 	return acrossTies(ctx, s, email, func(tx *store.Tx) *Offer {
-		tx.Prefetch(orgRecord, pendingRecord+email)
-		if o, inv := loadOrg(tx), pendingInvite(tx, email); o != nil && inv != nil {
+		tx.Prefetch(orgRecord, pendingRecord+email, memberRecord+email)
+		if o, inv := loadOrg(tx), pendingInvite(tx, email); o != nil && inv != nil && loadMember(tx, email) == nil {
 			return s.offer(tx, o, inv)
 		}
 		return nil

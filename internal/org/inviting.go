@@ -138,7 +138,7 @@ func (s *Service) invite(sc scope, d draft) (*Invite, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(checkGuest(sc.Tx, role, d.until), s.Policy.CheckDomain(d.email, sc.org.AllowDomains), checkNotMember(sc.Tx, d.email), checkNotInvited(sc.Tx, d.email)); err != nil {
+	if err := cmp.Or(s.checkGuest(sc.Tx, role, d.until), s.Policy.CheckDomain(d.email, sc.org.AllowDomains), checkNotMember(sc.Tx, d.email), checkNotInvited(sc.Tx, d.email)); err != nil {
 		return nil, err
 	}
 	if err := checkSeat(sc.Tx, sc.org); err != nil {

@@ -44,9 +44,6 @@ func (s *Service) CreateKey(ctx context.Context, actor Actor, org, name string) 
 		if actor.Key != "" {
 			return key, fault.New(fault.Forbidden, "A key cannot make keys: revoking it would then not end its access.")
 		}
-		if m := loadMember(sc.Tx, actor.Email); m != nil && !m.Until.IsZero() {
-			return key, fault.New(fault.Forbidden, "A guest cannot make keys, which would outlast the membership.")
-		}
 		if !sc.Below(keyIndex, maxItems) {
 			return key, fault.New(fault.InvalidRequest, "An organisation can have %d keys. Revoke one first.", maxItems)
 		}

@@ -96,7 +96,7 @@ func (s *Service) CreateLink(ctx context.Context, actor Actor, org string, terms
 		var badRole, badDomains error
 		l.Role, badRole = s.grantable(sc, terms.Role)
 		l.Domains, badDomains = address.ParseDomains(terms.Domains, "domains")
-		if err := cmp.Or(badRole, badDomains, CheckTTL(ttl), checkGuest(sc.Tx, l.Role, l.Until)); err != nil {
+		if err := cmp.Or(badRole, badDomains, CheckTTL(ttl), s.checkGuest(sc.Tx, l.Role, l.Until)); err != nil {
 			return nil, err
 		}
 		if !sc.Below(linkIndex, maxItems) {

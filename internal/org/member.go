@@ -33,7 +33,8 @@ type Member struct {
 	Name     string    `json:"name"` // a copy of the account's, for lists
 	Role     string    `json:"role"`
 	JoinedAt time.Time `json:"joined_at"`
-	Until    time.Time `json:"until,omitzero"` // set for a guest
+	Until    time.Time `json:"until,omitzero"`     // set for a guest
+	Disabled bool      `json:"disabled,omitempty"` // a copy of the account's
 }
 
 func (m *Member) data() audit.Data {
@@ -187,18 +188,15 @@ func (s *Service) UpdateMember(ctx context.Context, actor Actor, org, id string,
 	return s.changeMember(ctx, actor, org, id, func(sc scope, m *Member) error {
 		role, err := s.grantable(sc, cmp.Or(change.Role, m.Role))
 		until := *cmp.Or(change.Until, &m.Until)
-		switch {
-		case err != nil || (role == m.Role && until.Equal(m.Until)):
+		if err != nil || (role == m.Role && until.Equal(m.Until)) {
 			return err
-		case m.ID == actor.ID && !until.Equal(m.Until):
-			return fault.New(fault.Forbidden, "You cannot change your own end date.").On("until")
 		}
 		return s.setTerms(sc, m, role, until)
 	})
 }
 
 func (s *Service) setTerms(sc scope, m *Member, role string, until time.Time) error {
-	if err := cmp.Or(checkGuest(sc.Tx, role, until), checkOwnerRemains(sc.Tx, sc.org, m)); err != nil {
+	if err := cmp.Or(s.checkGuest(sc.Tx, role, until), checkOwnerRemains(sc.Tx, sc.org, m)); err != nil {
 		return err
 	}
 	indexes, previous := s.memberIndexes(m), m.Role
@@ -227,22 +225,4 @@ func (s *Service) Leave(ctx context.Context, v *account.Visitor, org string) err
 		}
 		return s.dismiss(tx, standing.Org, standing.Member, v.Email, "left")
 	})
-}
-
-// Rename sets the visitor's name, then the copies of it. A repeat mends what a crash left.
-func (s *Service) Rename(ctx context.Context, v *account.Visitor, name string) error {
-	if err := s.cfg.Accounts.Rename(ctx, v, name); err != nil {
-		return err
-	}
-	standings, err := s.Standings(ctx, v.Account)
-	for _, standing := range standings {
-		err = cmp.Or(err, s.db.Update(ctx, store.Org(standing.Org.ID), func(tx *store.Tx) error {
-			if m := membership(tx, v.Email, v.ID); m != nil {
-				m.Name = v.Name
-				store.Put(tx, memberRecord+m.Email, m)
-			}
-			return nil
-		}))
-	}
-	return err
 }

@@ -1,6 +1,7 @@
 package org
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -122,7 +123,12 @@ func (s *Service) configure(ctx context.Context, id string, change func(*store.T
 	if err != nil {
 		return nil, err
 	}
-	return after, s.hint(ctx, before, after)
+	if err := s.hint(ctx, before, after); err != nil || before == nil {
+		return after, err
+	}
+	// A change that came in between may want a hint that has just been removed.
+	latest, err := store.Query(ctx, s.db, partition(id), func(tx *store.Tx) (*Org, error) { return loadOrg(tx), nil })
+	return after, cmp.Or(err, s.hint(ctx, nil, latest))
 }
 
 // hint moves an organisation's entries in the directory from one state to another; nil is none.

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
@@ -55,8 +56,6 @@ func scalar[T comparable](name string, given, field *T, parse func(T) (T, error)
 	}}
 }
 
-func asGiven(value bool) (bool, error) { return value, nil }
-
 // domains runs check on the patterns that are new, so one owner can keep another's.
 func domains(name string, given, field *[]string, check func(string) error) setting {
 	return setting{name, given != nil, func() (bool, error) {
@@ -99,8 +98,13 @@ func (c Settings) fields(policy Policy, sc scope) []setting {
 			}
 			return n, nil
 		}),
-		scalar(SettingAutoJoinApproval, c.AutoJoinApproval, &o.AutoJoinApproval, asGiven),
-		scalar(SettingRequireSecondFactor, c.RequireSecondFactor, &o.RequireSecondFactor, asGiven),
+		scalar(SettingAutoJoinApproval, c.AutoJoinApproval, &o.AutoJoinApproval, func(on bool) (bool, error) { return on, nil }),
+		scalar(SettingRequireSecondFactor, c.RequireSecondFactor, &o.RequireSecondFactor, func(on bool) (bool, error) {
+			if on && sc.actor.proof.Method == account.ByUpstream {
+				return on, fault.New(fault.Forbidden, "People sign in elsewhere on this site, so that would lock everyone out. Require it there instead.")
+			}
+			return on, nil
+		}),
 		scalar(SettingRequireSSO, c.RequireSSO, &o.RequireSSO, func(name string) (string, error) {
 			if name == "" || name == o.RequireSSO {
 				return name, nil

@@ -126,8 +126,16 @@ func (k Kind[T]) Add(tx *store.Tx, queue string, payload T) {
 func (o *Outbox) deliver(ctx context.Context, part store.Partition, id string) error {
 	name := jobTimer + ":" + id
 	j, err := store.Load[job](ctx, o.db, part, name)
-	if err != nil || j == nil {
+	if err != nil {
 		return err
+	}
+	if j == nil {
+		return o.db.Update(ctx, part, func(tx *store.Tx) error {
+			for _, queue := range Deliveries {
+				tx.Cancel(queue, name)
+			}
+			return nil
+		})
 	}
 	// In a rolling upgrade or rotation, another node may be able to do what this one cannot.
 	failure := errors.New("this node lacks the secret or the code for this job")

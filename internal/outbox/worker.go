@@ -52,14 +52,15 @@ func (o *Outbox) serve(ctx context.Context, queue string, running *sync.WaitGrou
 			}
 			// Not cancelled by a reload: a mail cut off half way would be sent twice.
 			work := context.WithoutCancel(ctx)
-			if !o.hold(work, &timer) {
+			held := &hold{times: []store.Timer{timer}}
+			if !o.renew(work, held) {
 				<-slots
 				continue
 			}
 			taken++
 			running.Go(func() {
 				defer func() { <-slots }()
-				o.work(work, timer)
+				o.work(work, held)
 			})
 		}
 		if len(timers) == batch && taken > 0 {
@@ -74,23 +75,35 @@ func (o *Outbox) serve(ctx context.Context, queue string, running *sync.WaitGrou
 	}
 }
 
-// hold takes or renews the lease on a timer, unless someone has moved it.
-func (o *Outbox) hold(ctx context.Context, timer *store.Timer) bool {
-	leased := *timer
+// hold is a worker's claim on a timer: the times that it may be set for, if nobody else has moved it.
+// There are several after a commit whose outcome is unknown.
+type hold struct{ times []store.Timer }
+
+// renew takes or extends the lease.
+func (o *Outbox) renew(ctx context.Context, h *hold) bool {
+	leased := h.times[0]
 	leased.At = o.db.Now().Add(lease)
-	if o.db.Commit(ctx, &store.Commit{Part: timer.Part, Held: []store.Timer{*timer}, Timers: []store.Timer{leased}}) != nil {
-		return false
+	for _, timer := range h.times {
+		err := o.db.Commit(ctx, &store.Commit{Part: timer.Part, Held: []store.Timer{timer}, Timers: []store.Timer{leased}})
+		if err == nil {
+			h.times = []store.Timer{leased}
+			return true
+		}
+		if !errors.Is(err, store.ErrConflict) {
+			o.log.Warn("could not claim background work", zap.Error(err))
+			h.times = append(h.times, leased)
+			break
+		}
 	}
-	*timer = leased
-	return true
+	return false
 }
 
-func (o *Outbox) work(ctx context.Context, timer store.Timer) {
+func (o *Outbox) work(ctx context.Context, held *hold) {
 	ctx, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
 	done := make(chan error, 1)
-	kind, id, _ := strings.Cut(timer.Name, ":")
-	part := timer.Part
+	kind, id, _ := strings.Cut(held.times[0].Name, ":")
+	part := held.times[0].Part
 	go func() { done <- o.call(ctx, kind, part, id) }()
 	renew := time.NewTicker(renewEvery)
 	defer renew.Stop()
@@ -102,7 +115,7 @@ func (o *Outbox) work(ctx context.Context, timer store.Timer) {
 			}
 			return
 		case <-renew.C:
-			o.hold(ctx, &timer)
+			o.renew(ctx, held)
 		}
 	}
 }

@@ -54,7 +54,7 @@ func (r *request) removePage() error {
 	}
 	return render(r, "confirm", question{
 		Title: "Remove " + member.Name + "?", Button: "Remove", Back: r.managed.Path("/members"),
-		Text: member.Email + " loses access at once, and will need a new invitation to come back. Invitations and join links that they made stop working.",
+		Text: member.Email + " loses access at once, and will need a new invitation to come back. Invitations and join links that they made stop working. API keys that they made do not: revoke those if they may have kept one.",
 	})
 }
 

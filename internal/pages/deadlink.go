@@ -17,6 +17,7 @@ type deadLink struct {
 var lastDeadLink = flow[deadLink]{cookie: "_dead", lifetime: time.Hour}
 
 func (r *request) deadEnd(ref org.Ref, status org.Status) error {
+	ticket.clear(r, ref.ID) // or later sign-ins would lead here
 	lastDeadLink.set(r, "", deadLink{Ref: ref, Status: status})
 	return r.goTo("/expired")
 }

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"strings"
@@ -56,9 +57,10 @@ func (r *request) isInvitee(ref org.Ref) bool {
 // open takes an invitation as far as it goes without a form, and calls show where one is needed.
 // Without consent it accepts nothing: an admin knows an invitation's id, and could link to it.
 func (r *request) open(ref org.Ref, consent bool, show func(*org.Offer) error) error {
+	var refusal error
 	if consent && r.isInvitee(ref) && r.http.Method != http.MethodHead {
-		if err := r.enter(ref); fault.As(err) == nil {
-			return err
+		if refusal = r.enter(ref); fault.As(refusal) == nil {
+			return refusal
 		}
 	}
 	offer, err := r.orgs.Offer(r.http.Context(), ref)
@@ -75,6 +77,7 @@ func (r *request) open(ref org.Ref, consent bool, show func(*org.Offer) error) e
 	} else if status != org.Pending {
 		return r.deadEnd(ref, status)
 	}
+	offer.Obstacle = cmp.Or(offer.Obstacle, refusal)
 	if _, held := ticket.get(r, ref.ID); consent && !held {
 		ticket.set(r, ref.ID, ref)
 	}
@@ -124,6 +127,8 @@ func (r *request) showOffer(offer *org.Offer) error {
 		return render(r, "switch", page)
 	case offer.Obstacle != nil:
 		return offer.Obstacle
+	case r.site.TrustsUpstream && r.visitor == nil:
+		return errUnexpected(offer.Email)
 	}
 	r.suggest("name", offer.Name)
 	return render(r, "join", page)
@@ -208,5 +213,6 @@ func (r *request) decline() error {
 	if err != nil {
 		return err
 	}
+	ticket.clear(r, ref.ID)
 	return render(r, "message", message{Title: "Invitation declined", Text: "You will hear no more about it. You can close this page."})
 }

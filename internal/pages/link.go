@@ -73,12 +73,14 @@ func (r *request) useLink() error {
 	switch {
 	case err != nil:
 	case !r.site.TrustsUpstream:
-		err = r.askForCode(codeWait{Arrival: arrival{Email: email, Proof: account.Proof{Method: account.ByCode}, Next: r.url(linkPath(ref))}})
+		err = r.askForCode(codeWait{Arrival: arrival{Email: email, Proof: account.Proof{Method: account.ByCode}, Next: r.url(linkPath(ref)), Joining: true}})
 	case r.site.Upstream == "":
 		err = errSignedOut
 	default:
 		if r.visitor, err = r.orgs.Recognise(r.http.Context(), email, true); r.visitor != nil {
 			err = r.joinByLink(ref)
+		} else {
+			err = cmp.Or(err, errUnexpected(email))
 		}
 	}
 	return r.retry(err, r.linkPage)

@@ -4,6 +4,7 @@ package pages
 
 import (
 	"context"
+	"errors"
 	"html/template"
 	"net/http"
 	"slices"
@@ -75,6 +76,7 @@ type route struct {
 
 var (
 	errNoPage    = fault.New(fault.NotFound, "There is no such page.")
+	errAnswered  = errors.New("a guard has answered the request")
 	errCrossSite = fault.New(fault.Forbidden, "That form was sent from another site, so nothing was done.")
 )
 
@@ -84,7 +86,8 @@ func New(cfg Config) *Server {
 	s.add(open)
 	s.add(signingIn, (*request).requireOwnLogin)
 	s.add(personal, (*request).requireVisitor)
-	s.add(credentials, (*request).requireOwnLogin, (*request).requireVisitor)
+	s.add(devices, (*request).requireOwnLogin, (*request).requireVisitor)
+	s.add(credentials, (*request).requireOwnLogin, (*request).requireTrustedHost, (*request).requireVisitor)
 	s.add(console, (*request).requireManager)
 	s.mux.Handle("/", s.handler(func(*request) error { return errNoPage }))
 	return s
@@ -118,7 +121,7 @@ func (s *Server) handler(steps ...func(*request) error) http.HandlerFunc {
 				err = step(r)
 			}
 		}
-		if err != nil {
+		if err != nil && !errors.Is(err, errAnswered) {
 			r.refuse(err, r.returnPath())
 		}
 	}

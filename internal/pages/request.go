@@ -72,7 +72,7 @@ func (r *request) requireVisitor() error {
 }
 
 func errUnexpected(email string) error {
-	return fault.New(fault.Forbidden, "%s has no account here and no invitation. Ask an admin to invite you.", email)
+	return fault.New(fault.Forbidden, "%s has no invitation and no active account here. Ask an admin to invite you.", email)
 }
 
 func (r *request) requireOwnLogin() error {
@@ -80,6 +80,19 @@ func (r *request) requireOwnLogin() error {
 		return fault.New(fault.NotFound, "On this site, signing in and out is done elsewhere.")
 	}
 	return nil
+}
+
+// requireTrustedHost keeps credentials where the console is. An app's script that could set a password
+// would not need the console on its own host.
+func (r *request) requireTrustedHost() error {
+	switch {
+	case r.site.Console || r.cfg.ConsoleURL == "":
+		return nil
+	case web.Reads(r.http):
+		web.Redirect(r.w, r.cfg.ConsoleURL+r.http.URL.EscapedPath())
+		return errAnswered
+	}
+	return errNoPage
 }
 
 func (r *request) setCookie(cookie string) { r.site.Jar.Set(r.w, "", cookie, r.cfg.Lifetime) }

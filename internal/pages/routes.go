@@ -51,18 +51,24 @@ var personal = []route{
 	{"POST /account/delete", (*request).deleteAccount},
 }
 
-// credentials are the routes for anyone who signed in here.
+// devices are the routes for anyone who signed in here.
+var devices = []route{
+	{"POST /account/devices/{id}/end", (*request).endDevice},
+	{"POST /account/devices/end", (*request).endDevices},
+}
+
+// credentials are those among them that decide who can sign in later.
 var credentials = []route{
 	{"GET /account/password", (*request).passwordPage},
 	{"POST /account/password", (*request).setPassword},
-	{"POST /account/devices/{id}/end", (*request).endDevice},
-	{"POST /account/devices/end", (*request).endDevices},
 	{"GET /account/totp", (*request).totpPage},
 	{"POST /account/totp", (*request).enableTOTP},
 	{"GET /account/totp/remove", askAboutFactors("Remove your authenticator app?", "Signing in will no longer ask for its code.", "Remove")},
 	{"POST /account/totp/remove", (*request).disableTOTP},
 	{"GET /account/recovery", askAboutFactors("Make new recovery codes?", "The ones you have stop working.", "Make new codes")},
 	{"POST /account/recovery", (*request).renewRecovery},
+	{"GET /account/logins/{id}/remove", askAboutFactors("Unlink this login?", "Next time it will have to prove your address again.", "Unlink")},
+	{"POST /account/logins/{id}/remove", (*request).removeLogin},
 	{"GET /account/passkeys", (*request).passkeyPage},
 	{"POST /account/passkeys/challenge", (*request).newPasskeyChallenge},
 	{"POST /account/passkeys", (*request).addPasskey},

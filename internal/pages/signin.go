@@ -13,11 +13,12 @@ import (
 
 // arrival is someone who has shown who they are, on their way to being signed in.
 type arrival struct {
-	Email string         `json:"email"`
-	Proof account.Proof  `json:"proof"`
-	Next  string         `json:"next,omitempty"`
-	Name  string         `json:"name,omitempty"`  // from a provider, for a new account
-	Login *account.Login `json:"login,omitempty"` // at that provider
+	Email   string         `json:"email"`
+	Proof   account.Proof  `json:"proof"`
+	Next    string         `json:"next,omitempty"`
+	Name    string         `json:"name,omitempty"`    // from a provider, for a new account
+	Joining bool           `json:"joining,omitempty"` // they sent the form of the join link that Next names
+	Login   *account.Login `json:"login,omitempty"`   // at that provider
 }
 
 // newcomer has proved an address that has no account, and still has to give a name.
@@ -41,8 +42,11 @@ func (r *request) arrive(at arrival, a *account.Account) error {
 			return err
 		}
 	}
-	if ref, ok := r.linkAt(at.Next); ok {
+	// Not for any sign-in that leads there: another site can make a browser open a link and go through SSO.
+	if ref, ok := r.linkAt(at.Next); ok && at.Joining {
 		return r.joinByLink(ref)
+	} else if ok {
+		return r.redirect(at.Next)
 	}
 	if at.Next == "" {
 		for _, ref := range ticket.all(r) {

@@ -9,6 +9,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/sso"
+	"github.com/caddy-invite/caddy-invite/internal/text"
 )
 
 // ssoTrip is a browser that is away at a provider. Each tab has its own, named by the state.
@@ -71,13 +72,14 @@ func (r *request) finishSSO() error {
 	}
 	tripToProvider.clear(r, state)
 	if r.form.Has("error") {
+		r.cfg.Log.Warn("a provider refused a sign-in", zap.String("provider", p.Name), zap.String("error", text.Clip(r.form.Get("error"), 60)))
 		return fault.New(fault.Forbidden, "%s did not sign you in. Try again, or use another way.", p.Label)
 	}
 	person, err := p.Finish(r.http.Context(), trip.Attempt, r.form.Get("code"))
 	if err != nil {
 		return r.providerFailed(p, err)
 	}
-	login := account.NewLogin(person.Issuer, person.Subject)
+	login := account.NewLogin(p.Name, person.Issuer, person.Subject)
 	return r.arriveBySSO(arrival{
 		Email: person.Email, Name: person.Name, Proof: account.Proof{Method: account.BySSO, Provider: p.Name}, Login: &login, Next: trip.Next,
 	}, person.Verified)
@@ -103,4 +105,8 @@ func (r *request) arriveBySSO(at arrival, verified bool) error {
 		return r.goTo("/code", "sso", "1")
 	}
 	return r.askForCode(codeWait{Arrival: at})
+}
+
+func (r *request) removeLogin() error {
+	return r.saved(r.accounts.RemoveLogin(r.http.Context(), r.visitor, r.http.PathValue("id")), "factor")
 }

@@ -15,6 +15,7 @@ const (
 
 	maxUnpacked = 100 << 20
 	maxColumns  = 1000
+	maxCell     = 1000 // bytes; what is cut off there is too long to be valid anyway
 )
 
 var (
@@ -38,15 +39,24 @@ type Row struct {
 type List struct {
 	Rows  []Row
 	Notes []string
+
+	size int
 }
 
 func (l *List) add(row Row) error {
 	if len(l.Rows) == MaxRows {
 		return errTooManyRows
 	}
+	row.Email, row.Name, row.Role = clip(row.Email), clip(row.Name), clip(row.Role)
+	// A workbook can repeat one long text in every row.
+	if l.size += len(row.Email) + len(row.Name) + len(row.Role); l.size > 2*MaxBytes {
+		return errBigWorkbook
+	}
 	l.Rows = append(l.Rows, row)
 	return nil
 }
+
+func clip(cell string) string { return cell[:min(len(cell), maxCell)] }
 
 // Options is what a reader may be told.
 type Options struct {

@@ -130,6 +130,18 @@ func TestListsPastTheLimitsAreRefused(t *testing.T) {
 	}
 }
 
+func TestAWorkbookCannotMultiplyOneLongText(t *testing.T) {
+	book, long := excelize.NewFile(), strings.Repeat("n", 30_000)
+	for row := range 45_000 {
+		_ = book.SetSheetRow("Sheet1", fmt.Sprint("A", row+1), &[]string{"a@a.test", long[:1000]})
+	}
+	_ = book.SetCellStr("Sheet1", "B1", long)
+	data, _ := book.WriteToBuffer()
+	if _, err := Read(data.Bytes(), options); !fault.Is(err, fault.TooLarge) {
+		t.Error(err)
+	}
+}
+
 func FuzzRoster(f *testing.F) {
 	for data := range cases(f) {
 		f.Add([]byte(data))

@@ -149,9 +149,6 @@ func (l *layout) fromHeader(body []record) bool {
 	for m, column := range map[meaning]*int{fullName: &l.name, firstName: &l.first, lastName: &l.last} {
 		*column = append(l.labelled(m), none)[0]
 	}
-	if len(l.header.cells) > maxColumns {
-		l.err = errTooManyColumns
-	}
 	return l.email != none
 }
 
@@ -235,11 +232,11 @@ func (l *layout) read(rows iter.Seq[record]) (*List, error) {
 		list.Notes = append(list.Notes, l.note)
 	}
 	for r := range rows {
-		if l.header != nil && (r.line <= l.header.line || slices.Equal(r.cells, l.header.cells)) {
-			continue
-		}
 		if len(r.cells) > maxColumns {
 			return nil, errTooManyColumns
+		}
+		if l.header != nil && (r.line <= l.header.line || slices.Equal(r.cells, l.header.cells)) {
+			continue
 		}
 		if err := list.add(l.row(r)); err != nil {
 			return nil, err

@@ -9,7 +9,7 @@ import (
 var (
 	lineEnds          = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\uFEFF", "", "\u200B", "", "\x1a", "")
 	codeFence         = regexp.MustCompile("(?m)^```\\w*$") // around a list that was pasted from a chat
-	declaredSeparator = regexp.MustCompile(`^"?(?i:sep)=([\t -~])"?[,;\t]*\n`)
+	declaredSeparator = regexp.MustCompile(`^"?(?i:sep)=([\t!#-~])"?[,;\t]*\n`)
 )
 
 // readText reads a table if the text has a header or regular columns, and else a loose list.
@@ -54,7 +54,7 @@ func records(text string, separator byte) iter.Seq[record] {
 				var cell string
 				cell, rest, more = nextCell(rest, separator)
 				line += strings.Count(cell, "\n")
-				if cell = strings.TrimSpace(cell); len(r.cells) <= maxColumns {
+				if cell = clip(strings.TrimSpace(cell)); len(r.cells) <= maxColumns {
 					r.cells, filled = append(r.cells, cell), filled || cell != ""
 				}
 			}

@@ -1,120 +1,45 @@
 package roster
 
 import (
-	"archive/zip"
-	"bytes"
 	"cmp"
-	"slices"
-	"strings"
-
-	"github.com/xuri/excelize/v2"
-
-	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"iter"
 )
 
-// sheetRows is the most that Excel allows. A file can claim more.
-const sheetRows = 1 << 20
-
-var errBadWorkbook = unreadable("This file is damaged, or is not an .xlsx workbook. Save the list as .xlsx or CSV.")
-
-func readWorkbook(data []byte, o Options) (list *List, err error) {
-	defer func() {
-		if recover() != nil { // excelize indexes by numbers that the file supplies
-			list, err = nil, errBadWorkbook
-		}
-	}()
-	if err := checkUnpackedSize(data); err != nil {
+// readWorkbook reads the one visible sheet that holds addresses.
+func readWorkbook(data []byte, o Options) (*List, error) {
+	book, err := openXLSX(data)
+	if err != nil {
 		return nil, err
 	}
-	book, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: maxUnpacked, RawCellValue: true})
-	if err != nil || book.SheetCount == 0 {
-		return nil, errBadWorkbook
-	}
-	defer func() { _ = book.Close() }()
-	var found string
-	for _, name := range book.GetSheetList() {
-		if visible, _ := book.GetSheetVisible(name); !visible {
-			continue
-		}
-		people, err := readSheet(&sheet{book: book, name: name}, o)
-		if err != nil {
+	list, found := &List{}, ""
+	for _, s := range book.sheets {
+		people, err := readSheet(book.records(s), o)
+		switch err = cmp.Or(book.err, err); {
+		case err != nil:
 			return nil, err
-		}
-		if people == nil {
-			continue
-		}
-		if list != nil {
-			return nil, unreadable("The sheets “%s” and “%s” both hold addresses. Import them one at a time, each as a file of its own.", found, name)
-		}
-		list, found = people, name
-	}
-	return cmp.Or(list, &List{}), nil
-}
-
-// checkUnpackedSize can trust the sizes, because archive/zip stops reading an entry at its stated size.
-func checkUnpackedSize(data []byte) error {
-	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
-	if err != nil {
-		return errBadWorkbook
-	}
-	var total uint64
-	for _, file := range archive.File {
-		if total += min(file.UncompressedSize64, maxUnpacked+1); total > maxUnpacked {
-			return fault.New(fault.TooLarge, "The workbook unpacks to more than 100 MiB. Keep only the list, or save it as CSV.")
+		case people != nil && len(list.Rows) > 0:
+			return nil, unreadable("The sheets “%.40s” and “%.40s” both hold addresses. Import them one at a time, each as a file of its own.", found, s.name)
+		case people != nil:
+			list, found = people, s.name
 		}
 	}
-	return nil
+	return list, nil
 }
 
 // readSheet returns nil for a sheet without addresses.
-func readSheet(s *sheet, o Options) (*List, error) {
-	some := sample(s.records)
-	if s.err != nil || !slices.ContainsFunc(some, func(r record) bool { return slices.ContainsFunc(r.cells, isAddress) }) {
-		return nil, s.err
+func readSheet(rows iter.Seq[record], o Options) (*List, error) {
+	some := sample(rows)
+	withAddresses := columns(some, func(column int) bool {
+		matching, _ := count(some, column, isAddress)
+		return matching > 0
+	})
+	if len(withAddresses) == 0 {
+		return nil, nil
 	}
 	l := findLayout(some, o)
 	if l == nil { // nothing but addresses
 		l = newLayout()
-		l.email = l.only(columns(some, func(column int) bool {
-			matching, _ := count(some, column, isAddress)
-			return matching > 0
-		}), "addresses", "Email")
+		l.email = l.only(withAddresses, "addresses", "Email")
 	}
-	list, err := l.read(s.records)
-	return list, cmp.Or(s.err, err)
-}
-
-type sheet struct {
-	book *excelize.File
-	name string
-	err  error
-}
-
-func (s *sheet) records(yield func(record) bool) {
-	rows, err := s.book.Rows(s.name)
-	if err != nil {
-		s.err = errBadWorkbook
-		return
-	}
-	defer func() { _ = rows.Close() }()
-	for line := 1; rows.Next(); line++ {
-		cells, err := rows.Columns(excelize.Options{RawCellValue: true})
-		if err != nil || line > sheetRows {
-			s.err = errBadWorkbook
-			return
-		}
-		if len(cells) > maxColumns {
-			s.err = errTooManyColumns
-			return
-		}
-		for i, cell := range cells {
-			cells[i] = strings.TrimSpace(lineEnds.Replace(cell))
-		}
-		if cmp.Or(cells...) != "" && !yield(record{line: line, cells: cells}) {
-			return
-		}
-	}
-	if rows.Error() != nil {
-		s.err = errBadWorkbook
-	}
+	return l.read(rows)
 }

@@ -6,9 +6,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -33,14 +33,14 @@ type Provider struct {
 	TrustDomains                   []string // canonical patterns
 
 	discovery singleflight.Group
-	found     atomic.Pointer[oidc.Provider]
+	found     atomic.Pointer[discovered]
 }
 
 // CheckIssuer refuses an issuer that could be impersonated on the network.
 func CheckIssuer(issuer string) error {
 	u, err := url.Parse(issuer)
 	if err == nil && u.Host != "" && u.RawQuery == "" && !strings.Contains(u.Path, ".well-known") {
-		if local := u.Hostname() == "localhost" || strings.HasSuffix(u.Hostname(), ".localhost") || net.ParseIP(u.Hostname()).IsLoopback(); u.Scheme == "https" || (u.Scheme == "http" && local) {
+		if u.Scheme == "https" || (u.Scheme == "http" && address.IsLoopback(u.Hostname())) {
 			return nil
 		}
 	}
@@ -62,24 +62,38 @@ type Person struct {
 	Verified              bool   // whether Email counts as proved
 }
 
-func (p *Provider) discover() (*oidc.Provider, error) {
+// discovered keeps one oauth2.Config, because that is where oauth2 remembers which way of sending the
+// client's secret worked. A new one would fail its first try at every sign-in.
+type discovered struct {
+	*oidc.Provider
+	config *oauth2.Config
+}
+
+func (p *Provider) discover() (*discovered, error) {
 	if found := p.found.Load(); found != nil {
 		return found, nil
 	}
 	// Not the request's context: several may be waiting, and go-oidc keeps the client for fetching keys.
 	_, err, _ := p.discovery.Do("", func() (any, error) {
-		found, err := oidc.NewProvider(oidc.ClientContext(context.Background(), client), p.Issuer)
-		p.found.Store(found)
-		return nil, err
+		provider, err := oidc.NewProvider(oidc.ClientContext(context.Background(), client), p.Issuer)
+		if err != nil {
+			return nil, errors.New(text.Clip(text.Line(err.Error()), 300)) // it holds the whole body
+		}
+		config := &oauth2.Config{ClientID: p.ClientID, ClientSecret: p.ClientSecret, Endpoint: provider.Endpoint(), Scopes: []string{oidc.ScopeOpenID, "email", "profile"}}
+		var offered struct {
+			Methods []string `json:"token_endpoint_auth_methods_supported"`
+		}
+		if provider.Claims(&offered) == nil && (p.ClientSecret == "" || (offered.Methods != nil && !slices.Contains(offered.Methods, "client_secret_basic"))) {
+			config.Endpoint.AuthStyle = oauth2.AuthStyleInParams
+		}
+		p.found.Store(&discovered{Provider: provider, config: config})
+		return nil, nil
 	})
 	return p.found.Load(), err
 }
 
-func (p *Provider) config(found *oidc.Provider, a Attempt) *oauth2.Config {
-	return &oauth2.Config{
-		ClientID: p.ClientID, ClientSecret: p.ClientSecret, Endpoint: found.Endpoint(), RedirectURL: a.Callback,
-		Scopes: []string{oidc.ScopeOpenID, "email", "profile"},
-	}
+func (a Attempt) redirect() oauth2.AuthCodeOption {
+	return oauth2.SetAuthURLParam("redirect_uri", a.Callback)
 }
 
 // Begin returns where to send the browser. With again, the provider is asked not to rely on its own cookie.
@@ -89,14 +103,14 @@ func (p *Provider) Begin(callback, hint string, again bool) (string, Attempt, er
 	if err != nil {
 		return "", a, err
 	}
-	options := []oauth2.AuthCodeOption{oidc.Nonce(a.Nonce), oauth2.S256ChallengeOption(a.Verifier)}
+	options := []oauth2.AuthCodeOption{a.redirect(), oidc.Nonce(a.Nonce), oauth2.S256ChallengeOption(a.Verifier)}
 	if hint != "" {
 		options = append(options, oauth2.SetAuthURLParam("login_hint", hint))
 	}
 	if again {
 		options = append(options, oauth2.SetAuthURLParam("prompt", "login"))
 	}
-	return p.config(found, a).AuthCodeURL(a.State, options...), a, nil
+	return found.config.AuthCodeURL(a.State, options...), a, nil
 }
 
 type claims struct {
@@ -113,7 +127,7 @@ func (p *Provider) Finish(ctx context.Context, a Attempt, code string) (Person, 
 		return Person{}, err
 	}
 	ctx = oidc.ClientContext(ctx, client)
-	tokens, err := p.config(found, a).Exchange(ctx, code, oauth2.VerifierOption(a.Verifier))
+	tokens, err := found.config.Exchange(ctx, code, a.redirect(), oauth2.VerifierOption(a.Verifier))
 	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		// Not its body, which may quote the code or the client's secret.
 		return Person{}, fmt.Errorf("the token endpoint answered %s %.40s", refusal.Response.Status, refusal.ErrorCode)

@@ -2,14 +2,23 @@
 package stash
 
 import (
+	"bytes"
+	"compress/flate"
 	"context"
+	"encoding/json"
+	"errors"
 	"time"
 
+	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
 )
 
-const purpose = token.Purpose("stash")
+const (
+	purpose = token.Purpose("stash")
+	// maxPacked holds the result of the largest ordinary import, and keeps one record from stalling Redis.
+	maxPacked = 6 << 20
+)
 
 // Stash is a place for values of one type. Names are hashed, so they may hold anything.
 type Stash[T any] struct {
@@ -25,16 +34,29 @@ type entry[T any] struct {
 func (s Stash[T]) record(name string) string { return "stash:" + s.Keys.Hash(purpose, name) }
 
 func (s Stash[T]) get(tx *store.Tx, name string) *T {
-	if sealed := store.Get[string](tx, s.record(name)); sealed != nil {
-		if e, ok := token.Open[entry[T]](s.Keys, purpose, *sealed); ok && tx.Now().Before(e.Until) {
-			return &e.Value
-		}
+	sealed := store.Get[string](tx, s.record(name))
+	if sealed == nil {
+		return nil
 	}
-	return nil
+	var e entry[T]
+	packed, ok := token.Open[[]byte](s.Keys, purpose, *sealed)
+	if !ok || json.NewDecoder(flate.NewReader(bytes.NewReader(packed))).Decode(&e) != nil || !tx.Now().Before(e.Until) {
+		return nil
+	}
+	return &e.Value
 }
 
-func (s Stash[T]) put(tx *store.Tx, name string, value T, ttl time.Duration) {
-	store.PutFor(tx, s.record(name), token.Seal(s.Keys, purpose, entry[T]{Value: value, Until: tx.Now().Add(ttl)}), ttl)
+func (s Stash[T]) put(tx *store.Tx, name string, value T, ttl time.Duration) error {
+	var packed bytes.Buffer
+	packer, _ := flate.NewWriter(&packed, flate.BestSpeed)
+	if err := errors.Join(json.NewEncoder(packer).Encode(entry[T]{Value: value, Until: tx.Now().Add(ttl)}), packer.Close()); err != nil {
+		return err
+	}
+	if packed.Len() > maxPacked {
+		return fault.New(fault.TooLarge, "That is too much to keep for the next step. Split it into smaller parts.")
+	}
+	store.PutFor(tx, s.record(name), token.Seal(s.Keys, purpose, packed.Bytes()), ttl)
+	return nil
 }
 
 // Get returns the value under a name, or nil.
@@ -44,20 +66,16 @@ func (s Stash[T]) Get(ctx context.Context, name string) (*T, error) {
 
 // Put keeps a value.
 func (s Stash[T]) Put(ctx context.Context, name string, value T, ttl time.Duration) error {
-	return s.DB.Update(ctx, store.Directory, func(tx *store.Tx) error {
-		s.put(tx, name, value, ttl)
-		return nil
-	})
+	return s.DB.Update(ctx, store.Directory, func(tx *store.Tx) error { return s.put(tx, name, value, ttl) })
 }
 
 // Claim is Put if the name is free. If it is not, it returns the value that is there.
 func (s Stash[T]) Claim(ctx context.Context, name string, value T, ttl time.Duration) (*T, error) {
 	return store.Change(ctx, s.DB, store.Directory, func(tx *store.Tx) (*T, error) {
-		held := s.get(tx, name)
-		if held == nil {
-			s.put(tx, name, value, ttl)
+		if held := s.get(tx, name); held != nil {
+			return held, nil
 		}
-		return held, nil
+		return nil, s.put(tx, name, value, ttl)
 	})
 }
 

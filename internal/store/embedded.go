@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -73,13 +72,6 @@ func (e *embedded) Close() error {
 
 func (e *embedded) Follow(_ context.Context, changes *Changes) { changes.TrustAlways() }
 
-func path(part Partition, name string) string { return string(part) + "/" + name }
-
-func splitPath(p string) (Partition, string) {
-	part, name, _ := strings.Cut(p, "/")
-	return Partition(part), name
-}
-
 func number(n int64) []byte { return binary.BigEndian.AppendUint64(nil, uint64(n)) }
 
 func readNumber(b []byte) int64 {
@@ -98,7 +90,7 @@ func live(stored []byte) []byte {
 }
 
 func readRecord(tx *bolt.Tx, part Partition, name string) []byte {
-	return live(tx.Bucket(recordsBucket).Get([]byte(path(part, name))))
+	return live(tx.Bucket(recordsBucket).Get([]byte(part.Path(name))))
 }
 
 func size(tx *bolt.Tx, of string) int {
@@ -118,7 +110,7 @@ func (e *embedded) Read(_ context.Context, part Partition, names []string) ([][]
 
 // walk visits the entries in a span until visit returns false.
 func (e *embedded) walk(part Partition, index string, span Span, visit func([]byte) bool) error {
-	prefix := path(part, index) + "\x00"
+	prefix := part.Path(index) + "\x00"
 	low, high := []byte(prefix+span.After), []byte(prefix+span.Before)
 	if span.Before == "" {
 		high[len(high)-1]++
@@ -154,7 +146,7 @@ func (e *embedded) Range(_ context.Context, part Partition, index string, span S
 
 func (e *embedded) Count(ctx context.Context, part Partition, index string, span Span) (n int, err error) {
 	if span.After == "" && span.Before == "" {
-		return e.Backlog(ctx, path(part, index)) // one bucket holds both kinds of size
+		return e.Backlog(ctx, part.Path(index)) // one bucket holds both kinds of size
 	}
 	err = e.walk(part, index, span, func([]byte) bool {
 		n++
@@ -180,42 +172,10 @@ func (e *embedded) Due(_ context.Context, queue string, by time.Time, limit int)
 			if at > by.UnixMilli() {
 				break
 			}
-			part, name := splitPath(string(key[len(prefix)+8:]))
+			part, name := SplitPath(string(key[len(prefix)+8:]))
 			timers = append(timers, Timer{Queue: queue, Part: part, Name: name, At: time.UnixMilli(at)})
 		}
 		return nil
 	})
 	return timers, err
-}
-
-func (e *embedded) Dump(_ context.Context, yield func(*Commit) error) error {
-	return e.db.View(func(tx *bolt.Tx) error {
-		err := tx.Bucket(recordsBucket).ForEach(func(key, stored []byte) error {
-			part, name := splitPath(string(key))
-			record := Record{Name: name, Value: bytes.Clone(live(stored))}
-			if record.Value == nil {
-				return nil
-			}
-			if expiry := readNumber(stored); expiry != 0 {
-				record.TTL = max(time.Until(time.UnixMilli(expiry)), time.Millisecond)
-			}
-			return yield(&Commit{Part: part, Records: []Record{record}})
-		})
-		if err != nil {
-			return err
-		}
-		err = tx.Bucket(entriesBucket).ForEach(func(key, _ []byte) error {
-			where, value, _ := strings.Cut(string(key), "\x00")
-			part, index := splitPath(where)
-			return yield(&Commit{Part: part, Entries: []Entry{{Index: index, Value: value}}})
-		})
-		if err != nil {
-			return err
-		}
-		return tx.Bucket(timersBucket).ForEach(func(key, at []byte) error {
-			queue, where, _ := strings.Cut(string(key), "\x00")
-			part, name := splitPath(where)
-			return yield(&Commit{Part: part, Timers: []Timer{{Queue: queue, Name: name, At: time.UnixMilli(readNumber(at))}}})
-		})
-	})
 }

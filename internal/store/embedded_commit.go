@@ -97,12 +97,12 @@ func check(tx *bolt.Tx, c *Commit) error {
 		}
 	}
 	for _, b := range c.Bounds {
-		if size(tx, path(c.Part, b.Index)) < b.N != b.Below {
+		if size(tx, c.Part.Path(b.Index)) < b.N != b.Below {
 			return ErrConflict
 		}
 	}
 	for _, t := range c.Held {
-		if readNumber(tx.Bucket(timersBucket).Get([]byte(t.Queue+"\x00"+path(c.Part, t.Name)))) != t.At.UnixMilli() {
+		if readNumber(tx.Bucket(timersBucket).Get([]byte(t.Queue+"\x00"+c.Part.Path(t.Name)))) != t.At.UnixMilli() {
 			return ErrConflict
 		}
 	}
@@ -164,7 +164,7 @@ func (w *writer) apply(c *Commit) {
 }
 
 func (w *writer) record(part Partition, r Record) {
-	key := []byte(path(part, r.Name))
+	key := []byte(part.Path(r.Name))
 	if old := readNumber(w.tx.Bucket(recordsBucket).Get(key)); old != 0 {
 		w.delete(expiriesBucket, append(number(old), key...))
 	}
@@ -181,7 +181,7 @@ func (w *writer) record(part Partition, r Record) {
 }
 
 func (w *writer) entry(part Partition, e Entry) {
-	index := path(part, e.Index)
+	index := part.Path(e.Index)
 	key := []byte(index + "\x00" + e.Value)
 	switch present := w.tx.Bucket(entriesBucket).Get(key) != nil; {
 	case e.Remove && present:
@@ -194,7 +194,7 @@ func (w *writer) entry(part Partition, e Entry) {
 }
 
 func (w *writer) timer(part Partition, t Timer) {
-	queue, where := []byte(t.Queue+"\x00"), []byte(path(part, t.Name))
+	queue, where := []byte(t.Queue+"\x00"), []byte(part.Path(t.Name))
 	key := slices.Concat(queue, where)
 	if old := w.tx.Bucket(timersBucket).Get(key); old != nil {
 		if t.Keep {
@@ -228,7 +228,7 @@ func (e *embedded) sweep() {
 	_ = e.db.Update(func(tx *bolt.Tx) error {
 		w := &writer{tx: tx}
 		for _, where := range expired {
-			part, name := splitPath(where)
+			part, name := SplitPath(where)
 			w.record(part, Record{Name: name})
 		}
 		return w.err

@@ -24,6 +24,15 @@ func Person(key string) Partition { return Partition("p:" + key) }
 // Client returns the partition for the rate counter of a network address's key.
 func Client(key string) Partition { return Partition("c:" + key) }
 
+// Path joins the partition and a name in it.
+func (p Partition) Path(name string) string { return string(p) + "/" + name }
+
+// SplitPath undoes Path.
+func SplitPath(path string) (Partition, string) {
+	part, name, _ := strings.Cut(path, "/")
+	return Partition(part), name
+}
+
 // OrgID returns the id of the organisation whose partition this is.
 func (p Partition) OrgID() (string, bool) { return strings.CutPrefix(string(p), "o:") }
 

@@ -58,6 +58,7 @@ type Options struct {
 	Sites     string // further site blocks
 	App       http.HandlerFunc
 	Env       []string
+	MemoryCap int // in bytes; the process dies past it
 }
 
 // Caddy is the built binary, running.
@@ -96,7 +97,11 @@ func NewCaddy(t testing.TB, o Options) *Caddy {
 		scheme, transport.TLSClientConfig, transport.ForceAttemptHTTP2 = "https", o.TLS.Client.Clone(), true
 	}
 	c.Site = &Site{T: t, URL: fmt.Sprintf("%s://%s:%d", scheme, cmp.Or(o.Host, "localhost"), c.Port), Prefix: "/invite", Transport: transport, Mail: o.SMTP}
-	c.Process = NewProcess(t, Binary(t), "run", "--config", c.Caddyfile())
+	command := []string{Binary(t), "run", "--config", c.Caddyfile()}
+	if o.MemoryCap > 0 {
+		command = append([]string{"sh", "-c", fmt.Sprintf(`ulimit -d %d && exec "$@"`, o.MemoryCap>>10), "sh"}, command...)
+	}
+	c.Process = NewProcess(t, command...)
 	c.Process.Env = append([]string{
 		"XDG_DATA_HOME=" + c.Home, "XDG_CONFIG_HOME=" + c.Home, "INVITE_TOKEN_SECRET=" + Secret, "INVITE_OPERATOR_TOKEN=" + OperatorToken, "INVITE_URL=" + c.URL,
 	}, o.Env...)
@@ -176,11 +181,18 @@ func (c *Caddy) MustRun(args ...string) string {
 	return result.Out
 }
 
-// Reload loads the present Options.
-func (c *Caddy) Reload() {
+// TryReload asks Caddy to load the present Options.
+func (c *Caddy) TryReload() Result {
 	c.T.Helper()
 	c.write()
-	c.MustRun("reload", "--force", "--config", c.Caddyfile())
+	return c.Run("reload", "--force", "--config", c.Caddyfile())
+}
+
+// Reload is TryReload for a configuration that should load.
+func (c *Caddy) Reload() {
+	c.T.Helper()
+	result := c.TryReload()
+	Equal(c.T, "reload: "+result.Err, result.Exit, 0)
 }
 
 // Admin reads from Caddy's admin endpoint.

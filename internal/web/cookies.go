@@ -47,7 +47,7 @@ func (j Jar) Clear(w http.ResponseWriter, r *http.Request, suffix string) {
 // Get returns a cookie's value, or "".
 func (j Jar) Get(r *http.Request, suffix string) string {
 	wanted := j.Name(suffix)
-	for pair := range Pairs(r.Header) {
+	for pair := range Pairs(r.Header["Cookie"]) {
 		if name, value, _ := strings.Cut(pair, "="); name == wanted {
 			return value
 		}
@@ -57,7 +57,7 @@ func (j Jar) Get(r *http.Request, suffix string) string {
 
 // Suffixes returns the suffixes of the request's cookies that begin with the given one, oldest first.
 func (j Jar) Suffixes(r *http.Request, start string) (suffixes []string) {
-	for pair := range Pairs(r.Header) {
+	for pair := range Pairs(r.Header["Cookie"]) {
 		name, _, _ := strings.Cut(pair, "=")
 		if rest, ok := strings.CutPrefix(name, j.Name(start)); ok {
 			suffixes = append(suffixes, start+rest)
@@ -68,9 +68,9 @@ func (j Jar) Suffixes(r *http.Request, start string) (suffixes []string) {
 
 // Pairs yields each `name=value` of the Cookie headers as it was sent. net/http's parser would drop
 // or rewrite app cookies that are not to its liking.
-func Pairs(h http.Header) iter.Seq[string] {
+func Pairs(lines []string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for _, line := range h["Cookie"] {
+		for _, line := range lines {
 			for pair := range strings.SplitSeq(line, ";") {
 				if pair = strings.TrimSpace(pair); pair != "" && !yield(pair) {
 					return

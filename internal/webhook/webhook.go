@@ -16,6 +16,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	standard "github.com/standard-webhooks/standard-webhooks/libraries/go"
@@ -28,6 +29,8 @@ import (
 const (
 	timeout   = 15 * time.Second
 	minSecret = 24
+	// After a time-out an endpoint is left alone for a while, or it would occupy every worker.
+	rest = time.Minute
 )
 
 // Endpoint is one receiver.
@@ -35,6 +38,7 @@ type Endpoint struct {
 	id, url, host string
 	signers       []*standard.Webhook
 	events        []string
+	timedOut      atomic.Pointer[time.Time]
 }
 
 // NewEndpoint checks a receiver's configuration. Its errors quote neither the URL nor a secret.
@@ -119,15 +123,22 @@ func (s *Sender) send(ctx context.Context, _ store.Partition, j job) error {
 		return errors.New("its endpoint is not in this node's configuration")
 	}
 	e := s.endpoints[i]
+	if at := e.timedOut.Load(); at != nil && time.Since(*at) < rest {
+		return fmt.Errorf("%s has just timed out", e.host)
+	}
 	request, err := e.request(ctx, j.Event)
 	if err != nil {
 		return outbox.Permanent{Err: err}
 	}
 	response, err := s.client.Do(request)
 	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return fmt.Errorf("%s: %w", e.host, failure.Err) // without the URL, which may hold a secret
-	} else if err != nil {
-		return err
+		if failure.Timeout() {
+			e.timedOut.Store(new(time.Now()))
+		}
+		err = failure.Err // without the URL, which may hold a secret
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", e.host, err)
 	}
 	_, _ = io.Copy(io.Discard, io.LimitReader(response.Body, 64<<10))
 	_ = response.Body.Close()
