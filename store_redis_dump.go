@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -78,6 +78,9 @@ func (s *redisStore) Dump(ctx context.Context, yield func(*store.Commit) error) 
 	return nil
 }
 
+// ownSlots finds the slots on a server's own line of CLUSTER NODES.
+var ownSlots = regexp.MustCompile(`myself.* connected(.*)`)
+
 var errMoving = errors.New("a failover or a slot migration could have left keys out; try again when it is over")
 
 // topology names each master's process and its slots. The pause stops neither from changing.
@@ -88,13 +91,11 @@ func (s *redisStore) topology(ctx context.Context) (string, error) {
 		info := server.InfoMap(ctx, "server")
 		description := info.Item("Server", "run_id")
 		if s.keys.shards > 1 {
-			slots, err := server.ClusterSlots(ctx).Result()
-			if err != nil || strings.Contains(server.ClusterNodes(ctx).Val(), "->-") {
+			nodes, err := server.ClusterNodes(ctx).Result()
+			if err != nil || strings.Contains(nodes, "->-") {
 				return cmp.Or(err, errMoving)
 			}
-			for _, slot := range slots {
-				description += fmt.Sprint(" ", slot.Start, slot.End, slot.Nodes[0].ID)
-			}
+			description += ownSlots.ReplaceAllString(ownSlots.FindString(nodes), "$1")
 		}
 		mu.Lock()
 		defer mu.Unlock()

@@ -115,11 +115,11 @@ func wrk(b *testing.B, c *kit.Caddy, host string, cookies []string, d time.Durat
 	kit.Must(b, errors.Join(os.WriteFile(lua, []byte(script), 0o600), os.WriteFile(list, []byte(strings.Join(cookies, "\n")), 0o600)))
 	output, err := exec.Command(kit.Need(b, "wrk"), "-t1", "-c32", "-d"+d.String(), "-s", lua, "http://"+kit.Loopback(c.Port), "--", host, list).CombinedOutput()
 	kit.Must(b, err)
-	var micros, failures float64
+	var micros, p50, p99, failures float64
 	_, line, _ := strings.Cut(string(output), "RESULT")
-	if _, err := fmt.Sscan(line, &r.requests, &micros, &r.p50, &r.p99, &failures); err != nil || failures > 0 {
+	if _, err := fmt.Sscan(line, &r.requests, &micros, &p50, &p99, &failures); err != nil || failures > 0 {
 		b.Fatalf("%s:\n%s", host, output)
 	}
-	r.perSecond, r.p50, r.p99 = r.requests/micros*1e6, r.p50*time.Microsecond, r.p99*time.Microsecond
+	r.perSecond, r.p50, r.p99 = r.requests/micros*1e6, time.Duration(p50*1e3), time.Duration(p99*1e3)
 	return r
 }

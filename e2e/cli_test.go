@@ -56,7 +56,8 @@ func TestOperatorNeedsNoBrowser(t *testing.T) {
 	invite(1, "orgs --url "+c.URL+"/wrong", "unauthorized")
 	invite(3, "orgs --url http://"+kit.Loopback(kit.FreePort(t)))
 	invite(0, "orgs delete acme --yes")
-	kit.Equal(t, "a new secret each time", len(invite(0, "secret")) == 65 && invite(0, "secret") != invite(0, "secret"), true)
+	first := invite(0, "secret")
+	kit.Equal(t, "a new secret each time", len(first) == 65 && invite(0, "secret") != first, true)
 }
 
 func TestWebhooksOutliveADeadReceiverAndAKill(t *testing.T) {

@@ -85,7 +85,7 @@ func (s *Service) mailCode(ctx context.Context, _ store.Partition, m codeMail) e
 
 // SpendCode succeeds once, for the right code: the challenge's address is then proved.
 func (s *Service) SpendCode(ctx context.Context, c Client, challenge Challenge, typed string) error {
-	if err := s.CheckClient(ctx, c); err != nil {
+	if err := s.checkClient(ctx, c); err != nil {
 		return err
 	}
 	typed = compact(typed)
@@ -105,7 +105,7 @@ func (s *Service) SpendCode(ctx context.Context, c Client, challenge Challenge, 
 		return errWrongCode, nil
 	})
 	if refusal != nil {
-		return s.Failed(ctx, c, refusal)
+		return s.failed(ctx, c, refusal)
 	}
 	return err
 }

@@ -135,7 +135,7 @@ func (s *Service) RenewRecovery(ctx context.Context, v *Visitor) (codes []string
 // SpendFactor takes a code from the authenticator app, or a recovery code. Only someone who has the
 // first factor gets here, so nobody else can use up the tries.
 func (s *Service) SpendFactor(ctx context.Context, c Client, of *Account, typed string) error {
-	if err := s.CheckClient(ctx, c); err != nil {
+	if err := s.checkClient(ctx, c); err != nil {
 		return err
 	}
 	var right bool
@@ -151,7 +151,7 @@ func (s *Service) SpendFactor(ctx context.Context, c Client, of *Account, typed 
 		return nil
 	})
 	if err == nil && !right {
-		return s.Failed(ctx, c, errWrongFactor)
+		return s.failed(ctx, c, errWrongFactor)
 	}
 	return err
 }

@@ -46,9 +46,9 @@ func take(tx *store.Tx, counter string, rate store.Rate) error {
 	return nil
 }
 
-// CheckClient refuses a client that has failed too often. Successes are never counted, so a whole
+// checkClient refuses a client that has failed too often. Successes are never counted, so a whole
 // office can sign in from one address.
-func (s *Service) CheckClient(ctx context.Context, c Client) error {
+func (s *Service) checkClient(ctx context.Context, c Client) error {
 	return s.db.View(ctx, s.clientPartition(c), func(tx *store.Tx) error { return within(tx, clientCounter, s.cfg.Limits.Client) })
 }
 
@@ -56,8 +56,8 @@ func (s *Service) countClient(ctx context.Context, c Client) error {
 	return s.db.Update(ctx, s.clientPartition(c), func(tx *store.Tx) error { return take(tx, clientCounter, s.cfg.Limits.Client) })
 }
 
-// Failed counts a failure against the client, and returns the refusal to give.
-func (s *Service) Failed(ctx context.Context, c Client, refusal error) error {
+// failed counts a failure against the client, and returns the refusal to give.
+func (s *Service) failed(ctx context.Context, c Client, refusal error) error {
 	if err := s.countClient(ctx, c); err != nil {
 		return err
 	}

@@ -126,12 +126,12 @@ func BeginPasskeySignIn(party Party) (*protocol.CredentialAssertion, *Ceremony, 
 
 // CheckPasskey returns the account that the browser's answer to BeginPasskeySignIn opens.
 func (s *Service) CheckPasskey(ctx context.Context, c Client, party Party, ceremony Ceremony, answer string) (*Account, error) {
-	if err := s.CheckClient(ctx, c); err != nil {
+	if err := s.checkClient(ctx, c); err != nil {
 		return nil, err
 	}
 	a, err := s.checkPasskey(ctx, party, ceremony, answer)
 	if fault.As(err) != nil {
-		return nil, s.Failed(ctx, c, errBadPasskey)
+		return nil, s.failed(ctx, c, errBadPasskey)
 	}
 	return a, err
 }

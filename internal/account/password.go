@@ -15,7 +15,7 @@ var errWrongPassword = fault.New(fault.Unauthorized, "That address and password 
 func (s *Service) CheckPassword(ctx context.Context, c Client, email, password string) (*Account, error) {
 	part, rate := Partition(email), s.cfg.Limits.Login
 	// Refuse before the queue, so that those past a limit take no place in it.
-	if err := s.CheckClient(ctx, c); err != nil {
+	if err := s.checkClient(ctx, c); err != nil {
 		return nil, err
 	}
 	if err := s.db.View(ctx, part, func(tx *store.Tx) error { return within(tx, loginCounter, rate) }); err != nil {
@@ -26,7 +26,7 @@ func (s *Service) CheckPassword(ctx context.Context, c Client, email, password s
 		return nil, err
 	}
 	if a == nil {
-		return nil, s.Failed(ctx, c, errWrongPassword)
+		return nil, s.failed(ctx, c, errWrongPassword)
 	}
 	return a, s.db.Update(ctx, part, func(tx *store.Tx) error {
 		tx.Take(loginCounter, rate, -1)

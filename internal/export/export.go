@@ -19,8 +19,8 @@ import (
 // after each semicolon, so those count too.
 var formula = regexp.MustCompile(`(^|[;\t\r\n])([\s"]*[=+\-@＝＋－＠])`)
 
-// Cell puts an apostrophe before anything that could run as a formula.
-func Cell(text string) string { return formula.ReplaceAllString(text, "$1'$2") }
+// inert puts an apostrophe before anything that could run as a formula.
+func inert(text string) string { return formula.ReplaceAllString(text, "$1'$2") }
 
 // write returns an error only while nothing has been sent. After that it breaks the connection, so
 // that half a file is not taken for the whole.
@@ -36,7 +36,7 @@ func write[T any](w http.ResponseWriter, name string, header []string, row func(
 	err := store.Each(list, func(item *T) error {
 		cells := row(item)
 		for i, cell := range cells {
-			cells[i] = Cell(cell)
+			cells[i] = inert(cell)
 		}
 		return out.Write(cells)
 	})

@@ -15,8 +15,8 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/token"
 )
 
-// MaxTTL is the longest that an invitation can last.
-const MaxTTL = 90 * 24 * time.Hour
+// maxTTL is the longest that an invitation can last.
+const maxTTL = 90 * 24 * time.Hour
 
 // Rate counters. Those for one address end in its key, so a new invitation does not reset them.
 const (
@@ -56,7 +56,7 @@ type draft struct {
 
 // CheckTTL refuses a lifetime that is out of range.
 func CheckTTL(ttl time.Duration) error {
-	if ttl < time.Second || ttl > MaxTTL {
+	if ttl < time.Second || ttl > maxTTL {
 		return fault.New(fault.InvalidRequest, "The lifetime must be from 1 second to 90 days.").On("expires_in")
 	}
 	return nil

@@ -54,17 +54,25 @@ func LoadLook(b *brand.Brand) (*Look, error) {
 		look.assets["logo"] = newAsset(b.Logo, b.LogoType)
 	}
 	shared := template.New("")
-	for _, name := range []string{"layout.html", "parts.html", "console-parts.html"} {
+	for _, name := range []string{"layout.html", "parts.html"} {
 		if _, err := shared.New(name).Parse(files[name]); err != nil {
 			return nil, err
 		}
 	}
+	inConsole, err := template.Must(shared.Clone()).New("console.html").Parse(files["console.html"])
+	if err != nil {
+		return nil, err
+	}
 	for name, content := range files {
 		page, ok := strings.CutSuffix(name, ".html")
-		if !ok || shared.Lookup(name) != nil {
+		if !ok || inConsole.Lookup(name) != nil {
 			continue
 		}
-		t, err := template.Must(shared.Clone()).New(name).Parse(content)
+		base := shared
+		if strings.HasPrefix(page, "admin-") {
+			base = inConsole
+		}
+		t, err := template.Must(base.Clone()).New(name).Parse(content)
 		if err != nil {
 			return nil, err
 		}

@@ -11,7 +11,7 @@ import (
 // The limits on a list.
 const (
 	MaxBytes = 20 << 20
-	MaxRows  = 100_000
+	maxRows  = 100_000
 
 	maxUnpacked = 100 << 20
 	maxColumns  = 1000
@@ -44,7 +44,7 @@ type List struct {
 }
 
 func (l *List) add(row Row) error {
-	if len(l.Rows) == MaxRows {
+	if len(l.Rows) == maxRows {
 		return errTooManyRows
 	}
 	row.Email, row.Name, row.Role = clip(row.Email), clip(row.Name), clip(row.Role)

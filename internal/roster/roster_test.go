@@ -118,14 +118,14 @@ func TestListsPastTheLimitsAreRefused(t *testing.T) {
 	_, _ = entry.Write(make([]byte, maxUnpacked+1))
 	_ = archive.Close()
 	for _, data := range []string{
-		strings.Repeat("a@a.test\n", MaxRows+1), "email\n" + strings.Repeat("a@a.test\n", MaxRows+1), strings.Repeat("a@a.test,", MaxRows+1),
+		strings.Repeat("a@a.test\n", maxRows+1), "email\n" + strings.Repeat("a@a.test\n", maxRows+1), strings.Repeat("a@a.test,", maxRows+1),
 		strings.Repeat(" ", MaxBytes+1), bomb.String(),
 	} {
 		if _, err := Read([]byte(data), options); !fault.Is(err, fault.TooLarge) {
 			t.Errorf("%.20q: %v", data, err)
 		}
 	}
-	if list, err := Read([]byte("email\n"+strings.Repeat("a@a.test\n", MaxRows)), options); err != nil || len(list.Rows) != MaxRows {
+	if list, err := Read([]byte("email\n"+strings.Repeat("a@a.test\n", maxRows)), options); err != nil || len(list.Rows) != maxRows {
 		t.Error("at the limit:", err)
 	}
 }

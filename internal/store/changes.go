@@ -27,8 +27,8 @@ type Mark uint64
 // Topic is a partition's slot.
 type Topic uint16
 
-// NewChanges returns a tracker that trusts nothing until a back end vouches for it.
-func NewChanges() *Changes { return &Changes{seed: maphash.MakeSeed(), born: time.Now()} }
+// newChanges returns a tracker that trusts nothing until a back end vouches for it.
+func newChanges() *Changes { return &Changes{seed: maphash.MakeSeed(), born: time.Now()} }
 
 // Topic returns the slot of a partition.
 func (c *Changes) Topic(part Partition) Topic {
@@ -55,8 +55,8 @@ func raise(slot *atomic.Uint64, to uint64) {
 // TrustUntil records for how long caches may rely on notices arriving.
 func (c *Changes) TrustUntil(t time.Time) { c.trusted.Store(int64(t.Sub(c.born))) }
 
-// TrustAlways is for a back end that no other node can write to.
-func (c *Changes) TrustAlways() { c.trusted.Store(math.MaxInt64) }
+// trustAlways is for a back end that no other node can write to.
+func (c *Changes) trustAlways() { c.trusted.Store(math.MaxInt64) }
 
 // Trusted reports whether notices are known to be arriving.
 func (c *Changes) Trusted() bool { return int64(time.Since(c.born)) < c.trusted.Load() }

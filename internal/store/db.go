@@ -33,7 +33,7 @@ type Observer func(operation string, took time.Duration)
 // New takes over a back end. It does not wait for the back end to answer.
 func New(backend Backend, now func() time.Time) *DB {
 	ctx, stop := context.WithCancel(context.Background())
-	db := &DB{Changes: NewChanges(), backend: backend, now: now, stop: stop, wakes: map[string]chan struct{}{}}
+	db := &DB{Changes: newChanges(), backend: backend, now: now, stop: stop, wakes: map[string]chan struct{}{}}
 	db.follower.Go(func() { backend.Follow(ctx, db.Changes) })
 	return db
 }

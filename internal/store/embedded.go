@@ -70,7 +70,7 @@ func (e *embedded) Close() error {
 	return e.db.Close()
 }
 
-func (e *embedded) Follow(_ context.Context, changes *Changes) { changes.TrustAlways() }
+func (e *embedded) Follow(_ context.Context, changes *Changes) { changes.trustAlways() }
 
 func number(n int64) []byte { return binary.BigEndian.AppendUint64(nil, uint64(n)) }
 

@@ -8,11 +8,11 @@ import (
 
 // The sizes of a page.
 const (
-	DefaultPage = 50
+	defaultPage = 50
 	MaxPage     = 500
 )
 
-// Paging asks for one page of a list. A zero Limit is DefaultPage.
+// Paging asks for one page of a list. A zero Limit is defaultPage.
 type Paging struct {
 	Limit  int
 	Cursor string
@@ -55,7 +55,7 @@ func list[T any](tx *Tx, l Listing[T], paging Paging, load func([]string) []*T) 
 	}
 	limit := paging.Limit
 	if limit == 0 {
-		limit = DefaultPage
+		limit = defaultPage
 	}
 	page, position, last := Page[T]{Items: []*T{}}, string(raw), ""
 	for size := limit + 1; ; size = MaxPage {

@@ -209,4 +209,7 @@ func (c *Caddy) Visiting(b *Browser) *Browser {
 }
 
 // Path returns a link without its scheme and host, to follow it on any node.
-func Path(link string) string { return link[strings.Index(link, "/invite/"):] }
+func Path(link string) string {
+	_, rest, _ := strings.Cut(link, "/invite/")
+	return "/invite/" + rest
+}
