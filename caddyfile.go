@@ -24,6 +24,7 @@ func parseGlobalOption(d *caddyfile.Dispenser, existing any) (any, error) {
 		return nil, d.Err("the global invite block is given twice; merge the two")
 	}
 	app, p := new(App), newParser(d)
+	p.misplaced(new(Handler).options(p), "a site's invite directive")
 	if err := p.block("", app.options(p)); err != nil {
 		return nil, err
 	}
@@ -135,6 +136,7 @@ func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, e
 		return nil, err
 	}
 	h, p := new(Handler), newParser(helper.Dispenser)
+	p.misplaced(app.options(p), "the global invite block, at the top of the Caddyfile")
 	if err := p.block("", h.options(p)); err != nil {
 		return nil, err
 	}

@@ -18,7 +18,8 @@ import (
 // Its errors never quote a value, which may be a secret.
 type parser struct {
 	*caddyfile.Dispenser
-	lines map[string]caddyfile.Token // by option, as optionError names it
+	lines     map[string]caddyfile.Token // by option, as optionError names it
+	elsewhere map[string]string          // where the other block's subdirectives belong
 }
 
 // option reads the rest of one subdirective's line, and any block after it.
@@ -37,6 +38,14 @@ type lineError struct{ error }
 
 func newParser(d *caddyfile.Dispenser) *parser {
 	return &parser{Dispenser: d, lines: map[string]caddyfile.Token{"": d.Token()}}
+}
+
+// misplaced notes the subdirectives of another block, for a better message.
+func (p *parser) misplaced(theirs options, place string) {
+	p.elsewhere = map[string]string{}
+	for name := range theirs {
+		p.elsewhere[name] = place
+	}
 }
 
 func (p *parser) mark(option string) { p.lines[option] = p.Token() }
@@ -60,7 +69,9 @@ func (p *parser) block(parent string, known options) error {
 	}
 	for nesting := p.Nesting(); p.NextBlock(nesting); {
 		o, ok := known[p.Val()]
-		if !ok {
+		if place := p.elsewhere[p.Val()]; !ok && parent == "" && place != "" {
+			return lineError{p.Errf("%s belongs in %s", p.Val(), place)}
+		} else if !ok {
 			return lineError{p.Errf("unknown subdirective %q; use one of %s", text.Clip(p.Val(), 24), text.List(slices.Sorted(maps.Keys(known))))}
 		}
 		path := strings.TrimSpace(parent + " " + p.Val())

@@ -84,6 +84,8 @@ var mistakes = []struct {
 	{caddyfileWith(setup{directive: "trust_login {header.X-Email}"}), []string{"never a request's header", ":10"}},
 	{caddyfileWith(setup{global: "sso a {\nclient_id x\nissuer http://idp.test\n}"}), []string{"https://", ":7"}},
 	{caddyfileWith(setup{global: "org a {\nrequire_sso okta\n}"}), []string{"No provider", ":6"}},
+	{caddyfileWith(setup{directive: "mail console"}), []string{"belongs in the global", ":10"}},
+	{caddyfileWith(setup{global: "public /health"}), []string{"belongs in a site", ":5"}},
 	{caddyfileWith(setup{directive: "role boss"}), []string{"owner, admin, member", ":10"}},
 	{caddyfileWith(setup{directive: "public health"}), []string{"starts with /", ":10"}},
 	{caddyfileWith(setup{directive: "welcome_url //other.test"}), []string{"such as /welcome", ":10"}},

@@ -100,6 +100,9 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 
 func (h *Handler) attach(app *App) error {
 	h.app, app.appPasswords = app, app.appPasswords || h.AppPasswords
+	if org.ValidID(h.Org) && !slices.Contains(app.siteOrgs, h.Org) {
+		app.siteOrgs = append(app.siteOrgs, h.Org)
+	}
 	return h.compile(app.settings.policy)
 }
 

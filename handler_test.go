@@ -183,3 +183,8 @@ func TestFormsFromOtherSitesDoNothing(t *testing.T) {
 	kit.Lacks(t, page.Header.Get("Content-Security-Policy"), "unsafe")
 	kit.Equal(t, "still in", ada.Who(), "ada@acme.test acme member")
 }
+
+func TestASiteForAnUnknownOrganisationIsWarnedOf(t *testing.T) {
+	s := embedded(t, setup{directive: "org acmee"})
+	kit.Eventually(t, "the log names it", func() bool { return strings.Contains(s.log.String(), `create it","org":"acmee"`) })
+}

@@ -93,7 +93,9 @@ type App struct {
 	log      *zap.Logger
 	now      func() time.Time
 
-	appPasswords bool // some handler takes them; set while they are provisioned
+	// The handlers set these while they are provisioned.
+	appPasswords bool
+	siteOrgs     []string
 
 	running atomic.Pointer[runtime]
 	settled chan struct{} // closed once Start has finished, or never will
@@ -126,10 +128,13 @@ func (a *App) Provision(ctx caddy.Context) error {
 type taken struct{ app *App }
 
 func (t taken) Handle(context.Context, caddy.Event) error {
-	if rt := t.app.running.Load(); rt != nil {
-		return rt.begin()
+	rt := t.app.running.Load()
+	if rt == nil {
+		return nil
 	}
-	return nil
+	err := rt.begin()
+	rt.work.Go(func() { rt.warnOfUnknown(t.app.siteOrgs) })
+	return err
 }
 
 func (a *App) provision(log *zap.Logger, now func() time.Time) (err error) {

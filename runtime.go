@@ -126,6 +126,15 @@ func (rt *runtime) warn() {
 	}
 }
 
+// warnOfUnknown cannot refuse, because the API may create the organisation later.
+func (rt *runtime) warnOfUnknown(ids []string) {
+	for _, id := range ids {
+		if _, _, err := rt.orgs.Get(context.Background(), org.TheOperator, id); fault.Is(err, fault.OrgNotFound) {
+			rt.log.Warn("a site admits only an organisation that does not exist; check its spelling, or create it", zap.String("org", id))
+		}
+	}
+}
+
 // prepare does the work of a start that needs the store.
 func (rt *runtime) prepare(ctx context.Context) error {
 	if err := rt.db.Check(ctx); err != nil {

@@ -22,7 +22,7 @@ type optionError struct {
 var urlDetail = regexp.MustCompile(`(://)(?:[^/\s]*@)?([^/?\s]*)\S*`)
 
 func (e *optionError) Error() string {
-	return urlDetail.ReplaceAllString(e.option, "$1$2") + ": " + e.err.Error()
+	return urlDetail.ReplaceAllString(e.option, "$1$2") + ": " + strings.TrimSuffix(e.err.Error(), ".")
 }
 
 func (e *optionError) Unwrap() error { return e.err }

@@ -254,6 +254,9 @@ func TestAGuestIsOutAtTheirTime(t *testing.T) {
 		id := s.Member("acme", "guest@acme.test").ID
 		s.API("PATCH /orgs/acme/members/"+id, `{"role":"admin"}`).Refused(422, "invalid_role")
 		s.API("PATCH /orgs/acme/members/"+s.Member("acme", "stays@acme.test").ID, `{"until":null}`).Want(200, `"until":null`)
+		owner, stayer := s.Join("acme", "owner@acme.test", "owner"), "/members/"+s.Member("acme", "stays@acme.test").ID
+		owner.Post("/invite/admin/acme"+stayer, "until", "2099-01-15").Want(200, "until the end of 15 Jan 2099")
+		s.API("GET /orgs/acme"+stayer, "").Want(200, `"until":"2099-01-16T00:00:00Z"`)
 		s.advance(time.Minute)
 		guest.Fetch("/").Want(200)
 		s.skew.Add(int64(time.Minute)) // and no timer has run

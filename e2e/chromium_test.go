@@ -60,7 +60,7 @@ func eval[T any](b *tab, script string, args ...any) T {
 // navigate runs an action, and waits until another page has loaded.
 func (b *tab) navigate(action chromedp.Action[chromedp.Void]) *tab {
 	b.t.Helper()
-	eval[bool](b, `window.leaving = true`)
+	eval[bool](b, `onpagehide = () => { window.leaving = false }; window.leaving = true`) // a page can come back from the cache
 	run(b, action)
 	kit.Eventually(b.t, "the next page has loaded", func() bool {
 		loaded, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`!window.leaving && document.readyState === "complete"`))

@@ -40,7 +40,7 @@ func TestOperatorNeedsNoBrowser(t *testing.T) {
 	kit.Equal(t, "superseded", len(listed), 1)
 
 	const rosters = "../internal/roster/testdata/"
-	invite(0, "import acme "+rosters+"excel-unicode.txt --dry-run", "Zoë Müller", "3 to invite")
+	invite(0, "import acme "+rosters+"excel-unicode.txt --dry-run", "Zoë Müller  admin   to invite", "3 to invite")
 	invite(4, "import acme "+rosters+"with-mistakes.csv", "1 invited", "invalid_role")
 	invite(0, "import acme "+rosters+"clean.csv --json", "2 invited, 1 already covered", `"line": 4`)
 	c.Register(c.Mail.Next("rene@acme.test", "Acme").Link(), "René")

@@ -33,7 +33,8 @@ func TestAdminRunsAnOrganisationFromTheConsole(t *testing.T) {
 	bob := c.Register(c.Mail.Next("bob@acme.test", "Ada Lovelace invited you").Link(), "Bob Byte")
 
 	b.press("Overview").fill("email", "gone@acme.test, bob@acme.test; oops@").press("Invite")
-	b.sees("nothing has been sent", "1 to invite", "1 already covered", "1 with a problem").inspect("admin-preview").press("Send 1 invitation").sees("1 invited")
+	b.sees("nothing has been sent", "1 to invite", "1 already covered", "1 with a problem").inspect("admin-preview")
+	b.press("Edit the list").press("Preview").sees("1 to invite", "oops@").press("Send 1 invitation").sees("1 invited")
 	c.Mail.Next("ada@acme.test", "was not delivered")
 
 	b.press("Import").inspect("admin-import")
@@ -58,7 +59,8 @@ func TestAdminRunsAnOrganisationFromTheConsole(t *testing.T) {
 	b.press("Remove").sees("member is removed")
 	bob.Fetch("/").Want(403)
 
-	b.press("Settings").sees("Only an owner").fill("allow_domains", "@Acme.test").press("Save settings").sees("saved").inspect("admin-settings")
+	c.API("PATCH /orgs/acme", `{"auto_join_domains":["other.test"]}`).Want(200)
+	b.press("Settings").sees("Only an owner").fill("allow_domains", "@Acme.test").press("Save settings").sees("saved", "Nobody can auto-join from other.test").inspect("admin-settings")
 	c.API("GET /orgs/acme", "").Want(200, `"allow_domains":["acme.test"]`)
 	b.press("API keys").sees("No keys yet").fill("name", "HR system").press("Create key").inspect("secret")
 	script := c.As(b.secret())

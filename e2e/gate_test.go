@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -129,6 +130,22 @@ func TestGateCases(t *testing.T) {
 		c.Start()
 		c.Transport.(*http.Transport).CloseIdleConnections()
 		ada.Fetch("/").Want(200)
+	})
+}
+
+func TestTheSameCookieWorksAfterRedisHasBeenAway(t *testing.T) {
+	redis := kit.StartRedis(t, "timeout 1")
+	eachProtocol(t, kit.Options{Redis: redis.URL()}, func(t *testing.T, c *kit.Caddy) {
+		ada := c.Join("acme", "ada@acme.test", "member")
+		redis.Signal(syscall.SIGSTOP)
+		time.Sleep(5 * time.Second) // the fault itself
+		ada.Fetch("/").Refused(503, "store_unavailable")
+		redis.Signal(syscall.SIGCONT)
+		kit.Eventually(t, "it works again", func() bool { return ada.Fetch("/").Status == 200 })
+		kit.Must(t, redis.Client.ClientKillByFilter(t.Context(), "TYPE", "normal").Err())
+		ada.Fetch("/invite/me").Want(200)
+		c.Kill()
+		kit.Must(t, redis.Client.FlushAll(t.Context()).Err())
 	})
 }
 

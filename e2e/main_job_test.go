@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"crypto/tls"
 	"fmt"
 	"net/http"
@@ -10,6 +11,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/chromedp/chromedp"
 
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
@@ -53,6 +56,11 @@ func TestSignInReturnsToTheExactAddress(t *testing.T) {
 	c.Join("acme", "ada@acme.test", "member")
 	b, address := newTab(t), c.URL+"/p?a=1&b=x%26y#part"
 	b.open(address).fill("email", "ada@acme.test", "password", "wrong password").press("Sign in").sees("do not match")
+	b.press("Forgot your password?").navigate(chromedp.Func(func(context.Context, *chromedp.Target) error {
+		eval[bool](b, `history.back(); true`)
+		return nil
+	}))
+	b.sees("Sign in").fill("email", "ada@acme.test")
 	kit.Equal(t, "by password", b.fill("password", kit.Password).press("Sign in").url(), address)
 	b.open(c.URL + "/invite/logout").press("Sign out")
 	b.open(address).press("Mail me a code").fill("email", "ada@acme.test").press("Mail me a code")

@@ -3,6 +3,8 @@ package e2e
 import (
 	"testing"
 
+	"github.com/chromedp/chromedp"
+
 	"github.com/caddy-invite/caddy-invite/internal/api"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
@@ -23,7 +25,9 @@ func TestInviteesPagesAreAccessible(t *testing.T) {
 	b.open(c.URL + "/admin/").inspect("forbidden")
 	b.open(c.Invite("acme", "other@acme.test").AcceptURL).inspect("switch")
 	c.Invite("beta", "zoe@acme.test")
-	b.open(c.URL + "/invite/account").inspect("account").press("Change password").inspect("password")
+	b.open(c.URL + "/invite/account").inspect("account")
+	run(b, chromedp.SendKeys(b.control("Change password"), "\r"))
+	b.inspect("account-password").fill("password", "short").press("Save password").inspect("password")
 	b.open(c.URL+"/invite/account").press("Manage app passwords").fill("label", "Calendar").press("Create app password").press("Done").inspect("app-passwords")
 	b.open(c.URL + "/invite/account").press("Delete my account").inspect("confirm")
 	b.open(c.URL + "/invite/logout").inspect("logout")

@@ -103,6 +103,7 @@ func TestJoinLinkWithApproval(t *testing.T) {
 	b.open(c.URL).sees("waiting for an admin")
 	admin.open(c.Mail.Next("ada@acme.test", "asks to join").Link()).inspect("admin-requests").press("Approve new@acme.test").sees("is approved", "Nobody is waiting")
 	b.open(c.Mail.Next("new@acme.test", "You have joined").Link()).inApp("new@acme.test acme member")
+	b.open(link).sees("in Acme already").inspect("member").press("Open the app").inApp("new@acme.test acme member")
 }
 
 func TestAnExistingLoginSuppliesTheAddress(t *testing.T) {

@@ -162,6 +162,9 @@ func (s *Server) authenticate(r *http.Request) (org.Actor, error) {
 	if actor, ok, err := s.orgs.KeyActor(r.Context(), bearer); ok || err != nil {
 		return actor, err
 	}
+	if bearer != "" {
+		return org.Actor{}, fault.New(fault.Unauthorized, "That token is neither this site's operator_token nor a live API key.")
+	}
 	return org.Actor{}, fault.New(fault.Unauthorized, "Send the operator token or an API key as `Authorization: Bearer …`.")
 }
 

@@ -29,7 +29,7 @@ const callTimeout = 10 * time.Minute
 func (s *Session) endpoint() (base, bearer string, err error) {
 	u, err := url.Parse(strings.TrimRight(cmp.Or(s.Text("url"), os.Getenv("INVITE_URL")), "/"))
 	if err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") {
-		return "", "", Usage("say where the site is: --url https://app.example.com, or INVITE_URL")
+		return "", "", Usage("give the site's URL, starting with https:// or http://, in --url or INVITE_URL")
 	}
 	u.Path = cmp.Or(strings.TrimSuffix(u.Path, api.Root), "/invite") + api.Root
 	bearer = cmp.Or(os.Getenv("INVITE_API_KEY"), os.Getenv("INVITE_OPERATOR_TOKEN"))
@@ -118,7 +118,7 @@ func orgPath(id string, parts ...string) string {
 }
 
 // resolve takes an id as it is, and looks an address up in a list.
-func resolve[T any](s *Session, ref, path string, match func(item T, email string) (id string)) (string, error) {
+func resolve[T any](s *Session, ref, path, what string, match func(item T, email string) (id string)) (string, error) {
 	if !strings.Contains(ref, "@") {
 		return ref, nil
 	}
@@ -132,5 +132,5 @@ func resolve[T any](s *Session, ref, path string, match func(item T, email strin
 			return id, nil
 		}
 	}
-	return "", cmp.Or(err, fmt.Errorf("found nothing to act on for %s", email))
+	return "", cmp.Or(err, fmt.Errorf("%s has no %s there", email, what))
 }

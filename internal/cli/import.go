@@ -85,11 +85,31 @@ func runImport(s *Session, args []string) error {
 	if s.on("json") {
 		err = printJSON(s, result)
 	} else {
-		err = outcomeTable.print(s, result.Rows)
+		err = printRows(s, result.Rows, verb, s.on("dry-run") || !isTerminal(os.Stdout))
 	}
 	s.PrintErrln(summary(result.Rows, verb))
 	if err == nil && slices.ContainsFunc(result.Rows, org.Outcome.Failed) {
 		return failure{exitSomeRows, errors.New("some rows have a problem")}
+	}
+	return err
+}
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+// printRows prints every row, or else those with a problem and a screenful of the others.
+func printRows(s *Session, rows []org.Outcome, verb string, all bool) error {
+	shown := slices.Clone(rows)
+	if _, _, failed := org.Tally(rows); !all && len(rows) > previewRows {
+		shown = org.FailedFirst(rows)[:max(failed, previewRows)]
+	}
+	for i := range shown {
+		if shown[i].Result == org.Invited {
+			shown[i].Result = verb
+		}
+	}
+	err := outcomeTable.print(s, shown)
+	if more := len(rows) - len(shown); more > 0 {
+		s.PrintErrf("… and %d more rows without a problem.\n", more)
 	}
 	return err
 }
@@ -100,10 +120,10 @@ func summary(rows []org.Outcome, verb string) string {
 }
 
 func confirm(s *Session, rows []org.Outcome) bool {
-	if invited, _, _ := org.Tally(rows); invited == 0 || s.on("yes") || s.on("json") || !term.IsTerminal(int(os.Stdin.Fd())) {
+	if invited, _, _ := org.Tally(rows); invited == 0 || s.on("yes") || s.on("json") || !isTerminal(os.Stdin) {
 		return true
 	}
-	_ = outcomeTable.print(s, org.FailedFirst(rows)[:min(len(rows), previewRows)])
+	_ = printRows(s, rows, "to invite", false)
 	s.PrintErrf("%s Send? [y/N] ", summary(rows, "to invite"))
 	answer, _ := bufio.NewReader(s.InOrStdin()).ReadString('\n')
 	return strings.HasPrefix(strings.ToLower(answer), "y")
@@ -114,7 +134,7 @@ func sendRows(s *Session, path string, preview []org.Outcome) error {
 	rows := org.InvitedRows(preview)
 	bar := progressbar.NewOptions(max(len(rows), 1), progressbar.OptionSetWriter(s.ErrOrStderr()), progressbar.OptionSetDescription("Inviting"),
 		progressbar.OptionShowCount(), progressbar.OptionClearOnFinish(), progressbar.OptionSetRenderBlankState(true),
-		progressbar.OptionSetVisibility(term.IsTerminal(int(os.Stderr.Fd()))))
+		progressbar.OptionSetVisibility(isTerminal(os.Stderr)))
 	defer func() { _ = bar.Finish() }()
 	var sent []org.Outcome
 	for step := range slices.Chunk(rows, importStep) {

@@ -78,7 +78,7 @@ func revokeCommand() *cobra.Command { return inviteAction("revoke", "Revoke an i
 
 func inviteAction(action, short string) *cobra.Command {
 	return Command(action+" <org> <id or address>", short, 2, 2, func(s *Session, args []string) error {
-		id, err := resolve(s, args[1], orgPath(args[0], "invites"), func(inv api.Invite, email string) string {
+		id, err := resolve(s, args[1], orgPath(args[0], "invites"), "pending or expired invitation", func(inv api.Invite, email string) string {
 			if inv.Email == email && (inv.Status == org.Pending || inv.Status == org.Expired) {
 				return inv.ID
 			}

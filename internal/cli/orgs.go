@@ -91,7 +91,7 @@ var memberTable = table[api.Member]{
 }
 
 func memberPath(s *Session, org, ref string) (string, error) {
-	id, err := resolve(s, ref, orgPath(org, "members"), func(m api.Member, email string) string {
+	id, err := resolve(s, ref, orgPath(org, "members"), "membership", func(m api.Member, email string) string {
 		if m.Email == email {
 			return m.ID
 		}

@@ -1,6 +1,7 @@
 package org
 
 import (
+	"cmp"
 	"context"
 	"net/url"
 	"slices"
@@ -86,7 +87,7 @@ func (c Settings) fields(policy Policy, sc scope) []setting {
 			return policy.CheckAutoJoin(pattern, sc.role, sc.actor.Email)
 		}),
 		scalar(SettingDefaultRole, c.DefaultRole, &o.DefaultRole, func(typed string) (string, error) {
-			role, err := policy.ParseRole(typed)
+			role, err := policy.ParseRole(cmp.Or(typed, RoleMember))
 			if role == RoleOwner {
 				err = fault.New(fault.InvalidRole, "The default role cannot be owner. Invite owners one by one.")
 			}
@@ -145,7 +146,7 @@ func (c Settings) apply(policy Policy, sc scope) (changed []string, err error) {
 func ParseOrigin(raw string) (string, error) {
 	u, err := url.Parse(strings.TrimSuffix(raw, "/"))
 	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "" || *u != (url.URL{Scheme: u.Scheme, Host: u.Host}) || len(raw) > 300 {
-		return "", fault.New(fault.InvalidRequest, "Write the address of a site, such as https://app.example.com, without a path.")
+		return "", fault.New(fault.InvalidRequest, "Write the address of a site, starting with https:// or http://, without a path.")
 	}
 	return u.Scheme + "://" + strings.ToLower(u.Host), nil
 }

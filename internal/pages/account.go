@@ -14,6 +14,7 @@ type accountPage struct {
 	Requested    []*org.Org
 	Devices      []device
 	AppPasswords bool
+	SetsPassword bool // at once, without first going elsewhere
 }
 
 type accountOrg struct {
@@ -41,7 +42,7 @@ func (r *request) accountPage() error {
 	if err != nil {
 		return err
 	}
-	page := accountPage{AppPasswords: r.site.AppPasswords}
+	page := accountPage{AppPasswords: r.site.AppPasswords, SetsPassword: r.keepsCredentials() && r.accounts.CheckPasswordChange(r.visitor) == nil}
 	if page.Waiting, err = r.orgs.Waiting(ctx, r.visitor.Email); err != nil {
 		return err
 	}

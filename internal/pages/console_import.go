@@ -2,6 +2,7 @@ package pages
 
 import (
 	"context"
+	"encoding/csv"
 	"io"
 	"mime/multipart"
 	"net/http"
@@ -33,6 +34,25 @@ type pendingImport struct {
 	Done    bool          `json:"done,omitempty"`
 }
 
+// Editable returns the id if the list can go back into the import form, which has no end date.
+func (p *pendingImport) Editable() string {
+	if len(p.Rows) > previewRows || !p.Until.IsZero() {
+		return ""
+	}
+	return p.ID
+}
+
+func (p *pendingImport) asText() string {
+	var list strings.Builder
+	out := csv.NewWriter(&list)
+	_ = out.Write([]string{"email", "name", "role"})
+	for _, row := range p.Rows {
+		_ = out.Write([]string{row.Email, row.Name, row.Role})
+	}
+	out.Flush()
+	return list.String()
+}
+
 func (r *request) imports() stash.Stash[pendingImport] {
 	return stash.Stash[pendingImport]{DB: r.cfg.DB, Keys: r.cfg.Keys}
 }
@@ -42,6 +62,16 @@ func (r *request) importName() string { return "import " + r.managed.ID + " " + 
 
 func (r *request) importPage() error {
 	r.suggest("role", r.managed.DefaultRole)
+	if r.form.Has("edit") {
+		pending, err := r.imports().Get(r.http.Context(), r.importName())
+		if err != nil {
+			return err
+		}
+		if pending != nil && pending.Editable() == r.form.Get("edit") {
+			r.suggest("list", pending.asText())
+			r.suggest("message", pending.Message)
+		}
+	}
 	return render(r, "admin-import", struct{}{})
 }
 

@@ -31,6 +31,7 @@ type settingsPage struct {
 	Members   int
 	Roles     []string // that can be the default
 	Providers []string
+	Shut      []string // auto-join domains that the allow-list keeps out
 }
 
 func (r *request) settingsPage() error {
@@ -44,6 +45,11 @@ func (r *request) settingsPage() error {
 	r.suggest(org.SettingRequireSecondFactor, yesOrNo[m.RequireSecondFactor])
 	overview, err := r.orgs.Overview(r.http.Context(), m.actor, m.ID)
 	page := settingsPage{Members: overview.Members, Roles: m.rolesBelowOwner(), Providers: []string{anyWay}}
+	for _, pattern := range m.AutoJoinDomains {
+		if !strings.HasPrefix(pattern, "*") && r.orgs.Policy.CheckDomain("anyone@"+pattern, m.AllowDomains) != nil {
+			page.Shut = append(page.Shut, pattern)
+		}
+	}
 	for _, p := range r.cfg.Providers {
 		page.Providers = append(page.Providers, p.Name)
 	}

@@ -50,9 +50,9 @@ func (r *request) linkPage() error {
 		return err
 	}
 	offer, err := r.orgs.OpenLink(r.http.Context(), ref, "")
-	if fault.As(err) != nil && r.visitor != nil {
+	if r.visitor != nil {
 		if standing, _ := r.orgs.Standing(r.http.Context(), r.visitor, ref.Org); standing != nil {
-			return r.redirect("/") // perhaps it was they who used it up
+			return render(r, "member", standing) // whatever has become of the link
 		}
 	}
 	return show(r, "link", linkPage{LinkOffer: offer, Path: linkPath(ref)}, err)

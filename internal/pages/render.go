@@ -176,6 +176,14 @@ func (*frame) Moment(t time.Time) template.HTML {
 	return template.HTML(t.UTC().Format(`<time datetime="2006-01-02T15:04:05Z">2 Jan 2006, 15:04 UTC</time>`)) // digits and months only
 }
 
+// Until writes a guest's end date as the last day that was typed for it, where it is one.
+func (f *frame) Until(t time.Time) template.HTML {
+	if !t.Equal(t.Truncate(24 * time.Hour)) {
+		return f.Moment(t)
+	}
+	return template.HTML("the end of " + f.Date(t.Add(-time.Second)) + " (UTC)")
+}
+
 // suggest fills the form with a value, unless one was entered.
 func (r *request) suggest(name, value string) {
 	if !r.form.Has(name) {

@@ -86,7 +86,7 @@ func (r *request) requireOwnLogin() error {
 // would not need the console on its own host.
 func (r *request) requireTrustedHost() error {
 	switch {
-	case r.site.Console || r.cfg.ConsoleURL == "":
+	case r.keepsCredentials():
 		return nil
 	case web.Reads(r.http):
 		web.Redirect(r.w, r.cfg.ConsoleURL+r.http.URL.EscapedPath())
@@ -94,6 +94,8 @@ func (r *request) requireTrustedHost() error {
 	}
 	return errNoPage
 }
+
+func (r *request) keepsCredentials() bool { return r.site.Console || r.cfg.ConsoleURL == "" }
 
 func (r *request) setCookie(cookie string) { r.site.Jar.Set(r.w, "", cookie, r.cfg.Lifetime) }
 

@@ -15,6 +15,9 @@ if (location.hash) {
   }
 }
 
+// A form that came back with an error was the answer to a POST. Going back to it would ask to resend.
+if (document.querySelector(".narrow [aria-invalid]")) history.replaceState(null, "", location.href);
+
 for (const input of all("input[type=password]")) {
   const button = Object.assign(document.createElement("button"), { type: "button", className: "reveal" });
   const show = (visible) => {
