@@ -100,6 +100,18 @@ func TestAnIdempotencyKeyMakesARepeatHarmless(t *testing.T) {
 	})
 }
 
+func TestAnIdempotencyKeyStaysTakenAfterACallOfUnknownOutcome(t *testing.T) {
+	s := onRedis(t, setup{})
+	const call, header = "POST /orgs/acme/links", "Idempotency-Key"
+	record := s.redis.Client.Keys(t.Context(), "*o:acme/org").Val()[0]
+	whole := s.redis.Client.GetSet(t.Context(), record, "damaged").Val()
+	s.API(call, "{}", header, "one").Want(503)
+	kit.Must(t, s.redis.Client.Set(t.Context(), record, whole, 0).Err())
+	s.API(call, "{}", header, "one").Refused(409, "request_in_progress")
+	s.advance(time.Minute)
+	s.API(call, "{}", header, "one").Want(201)
+}
+
 func TestExportsHoldNoFormula(t *testing.T) {
 	s := embedded(t, setup{})
 	for i, name := range []string{`=HYPERLINK("x")`, "+1", "-1", "@SUM(A1)", "a;=1+1", "Zoë, \"Z\""} {

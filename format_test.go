@@ -13,6 +13,7 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
+	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/api"
 	"github.com/caddy-invite/caddy-invite/internal/backup"
 	"github.com/caddy-invite/caddy-invite/internal/store"
@@ -24,10 +25,12 @@ type kept struct {
 	At                                               time.Time
 	Cookie, AppPassword, Key, Invitation, Link, Seed string
 	Recovery                                         []string
+	Passkey                                          *authenticator
+	Issuer                                           string
 }
 
 // A century, so that no store drops the fixture's sign-ins by the real clock.
-const lasting = "session_idle 36500d\nsession_lifetime 36500d\nroles editor"
+const lasting = "session_idle 36500d\nsession_lifetime 36500d\nroles editor\npasskeys"
 
 var fixtureSetup = setup{global: lasting, directive: "app_passwords"}
 
@@ -35,11 +38,15 @@ func fixtureDirectory(format int) string { return fmt.Sprintf("testdata/format-%
 
 // makeFixture stores one of everything. Mail is down, so that some of it is still queued.
 func makeFixture(t *testing.T, dir string) {
-	s := withAcme(newSite(t, kit.StartRedis(t), fixtureSetup))
+	idp := kit.StartOIDC(t)
+	s := withAcme(newSite(t, kit.StartRedis(t), setup{global: idp.Block("corp") + fixtureSetup.global, directive: fixtureSetup.directive}))
 	s.API("PATCH /orgs/acme", `{"allow_domains":["acme.test"],"auto_join_domains":["acme.test"],"seats":20}`).Want(200)
 	ada := s.Register(s.Invite("acme", "ada@acme.test", `"role":"owner","username":"admin"`).AcceptURL, "Ada")
-	var k kept
+	k := kept{Issuer: idp.Issuer()}
+	idp.Next("ada@acme.test")
+	ada.Open("/invite/sso/corp").InApp()
 	_, k.Recovery, k.Seed = s.enrol(ada)
+	k.Passkey = s.addPasskey(ada)
 	k.AppPassword, k.Cookie, k.Key, k.Link = ada.NewAppPassword(), ada.Cookies(), s.key("acme").Key, kit.Path(s.link("acme", `{"approval":true}`).URL)
 	s.Register(s.Invite("acme", "guest@acme.test", `"role":"editor","until":"`+s.in(day)+`"`).AcceptURL, "Guest")
 	s.Join("acme", "gone@acme.test", "member")
@@ -116,8 +123,12 @@ func checkFixture(t *testing.T, s *site, k kept) {
 	kit.Must(t, err)
 	for _, second := range []string{code, k.Recovery[0]} {
 		b := s.Browser()
-		b.Submit(s.SignIn(b, "ada@acme.test", kit.Password), "code", second).InApp()
+		s.SignIn(b, "ada@acme.test", kit.Password).At("/invite/verify")
+		b.Post("/invite/verify", "code", second).InApp()
 	}
+	k.Passkey.signIn(s).InApp()
+	linked, err := s.rt().accounts.FindByLogin(t.Context(), account.NewLogin("corp", k.Issuer, "subject of ada@acme.test"))
+	kit.Equal(t, "the SSO login is known", err == nil && linked != nil && linked.Email == "ada@acme.test", true)
 	s.advance(time.Minute)
 	kit.Equal(t, "the queued mail", kit.Path(s.Mail.Next("bob@acme.test", "Acme").Link()), k.Invitation)
 	kit.Equal(t, "the invitation", s.Register(k.Invitation, "Bob").Who(), "bob@acme.test acme admin")

@@ -13,6 +13,8 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/store"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
 
@@ -83,6 +85,29 @@ func TestStreamsOutliveABriefOutageOnly(t *testing.T) {
 		return len(ended) > 0
 	})
 	kit.Equal(t, "it had its grace", <-ended > streamGrace*2/3, true)
+}
+
+func TestADamagedRecordKeepsNobodyElsesStreamOpen(t *testing.T) {
+	s := onRedis(t, setup{})
+	bob, ada := s.Join("acme", "bob@acme.test", "member"), s.Join("acme", "ada@acme.test", "member")
+	began, finish, whole := make(chan struct{}), make(chan struct{}), make(chan bool, 2)
+	s.serveWith(func(_ http.ResponseWriter, r *http.Request) {
+		began <- struct{}{}
+		select {
+		case <-r.Context().Done():
+		case <-finish:
+		}
+	})
+	for _, b := range []*kit.Browser{bob, ada} { // the newest is reviewed first
+		go func() { whole <- second(b.Try("POST", "/", nil)) == nil }()
+		<-began
+	}
+	id, part := s.Member("acme", "bob@acme.test").ID, account.Partition("ada@acme.test")
+	kit.Must(t, s.rt().db.Commit(t.Context(), &store.Commit{Part: part, Records: []store.Record{{Name: "account", Value: []byte("damaged")}}, Notices: []store.Partition{part}}))
+	s.API("DELETE /orgs/acme/members/"+id, "").Want(204)
+	first := <-whole
+	close(finish)
+	kit.Equal(t, "one is cut off, and the other is still in its grace", fmt.Sprint(first, <-whole), "false true")
 }
 
 func TestWhatHasFinishedIsCleanedUp(t *testing.T) {

@@ -2,9 +2,13 @@ package invite
 
 import (
 	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -82,6 +86,35 @@ func TestSSOIsBoundToItsBrowserAndTab(t *testing.T) {
 		kit.Equal(t, "a wrong "+name, s.Browser().Open("/invite/sso/corp").Status, 502)
 	}
 	kit.Lacks(t, s.log.String(), idp.ClientSecret, "eyJ")
+}
+
+// A failed try counts against a client at some providers, and spends the code at others.
+func TestSSOSendsItsSecretAsTheProviderWantsIt(t *testing.T) {
+	t.Parallel()
+	for offered, wrongTries := range map[string]int32{`"client_secret_basic",`: 1, "": 0} {
+		var wrong atomic.Int32
+		idp := kit.StartOIDC(t, func(provider http.Handler) http.Handler {
+			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if _, _, basic := r.BasicAuth(); basic {
+					wrong.Add(1)
+					w.WriteHeader(http.StatusUnauthorized)
+				} else if r.URL.Path == mockoidc.DiscoveryEndpoint {
+					document := httptest.NewRecorder()
+					provider.ServeHTTP(document, r)
+					_, _ = io.WriteString(w, strings.Replace(document.Body.String(), `"client_secret_basic",`, offered, 1))
+				} else {
+					provider.ServeHTTP(w, r)
+				}
+			})
+		})
+		s := withAcme(newSite(t, nil, setup{global: idp.Block("corp")}))
+		s.Invite("acme", "ada@acme.test", `"send_email":false`)
+		for range 3 {
+			idp.Next("ada@acme.test")
+			s.Browser().Open("/invite/sso/corp").InApp()
+		}
+		kit.Equal(t, "tries with Basic", wrong.Load(), wrongTries)
+	}
 }
 
 func TestSSOAcceptsOnlyTheMatchingInvitation(t *testing.T) {

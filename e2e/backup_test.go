@@ -24,7 +24,7 @@ func TestABackupMovesAnInstallationThereAndBack(t *testing.T) {
 	refused(first, "use --url", "backup", file)
 	first.MustRun("invite", "backup", file)
 
-	onRedis := kit.NewCaddy(t, kit.Options{Redis: kit.StartCluster(t).URL()})
+	onRedis := kit.NewCaddy(t, kit.Options{Redis: kit.StartCluster(t, nil).URL()})
 	refused(onRedis, "another secret", "restore", file)
 	secret, err := os.ReadFile(filepath.Join(first.Home, "caddy/invite/secret"))
 	kit.Must(t, err)

@@ -119,7 +119,7 @@ func TestRedisDropsTheReplyToACommit(t *testing.T) {
 
 func TestSentinelFailsOverDuringAccepts(t *testing.T) {
 	t.Parallel()
-	sentinel := kit.StartSentinel(t)
+	sentinel := kit.StartSentinel(t, nil)
 	c := start(t, kit.Options{Redis: sentinel.URL() + " {\nwait_replicas 1\n}"})
 	acceptThrough(t, c, func() {
 		sentinel.Servers[0].Kill()
@@ -137,7 +137,7 @@ func TestSentinelFailsOverDuringAccepts(t *testing.T) {
 
 func TestClusterSlotsMoveDuringAccepts(t *testing.T) {
 	t.Parallel()
-	ctx, cluster := t.Context(), kit.StartCluster(t)
+	ctx, cluster := t.Context(), kit.StartCluster(t, nil)
 	from, to := cluster[0].Client, cluster[1].Client
 	acceptThrough(t, start(t, kit.Options{Redis: cluster.URL()}), func() {
 		slots := map[int]bool{}

@@ -3,6 +3,8 @@ package testkit
 import (
 	"encoding/json"
 	"fmt"
+	"net"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -14,9 +16,15 @@ import (
 type OIDC struct{ *mockoidc.MockOIDC }
 
 // StartOIDC runs one at 127.0.0.1, which browsers take for another site than localhost.
-func StartOIDC(t testing.TB) OIDC {
-	server, err := mockoidc.Run()
+func StartOIDC(t testing.TB, middleware ...func(http.Handler) http.Handler) OIDC {
+	server, err := mockoidc.NewServer(nil)
 	Must(t, err)
+	for _, m := range middleware {
+		Must(t, server.AddMiddleware(m))
+	}
+	listener, err := net.Listen("tcp", Loopback(0))
+	Must(t, err)
+	Must(t, server.Start(listener, nil))
 	t.Cleanup(func() { _ = server.Shutdown() })
 	return OIDC{server}
 }

@@ -17,21 +17,35 @@ type Redis struct {
 	*Process
 	Port   int
 	Client *redis.Client
+
+	scheme string
 }
 
 // StartRedis runs a server with these further lines of configuration.
 func StartRedis(t testing.TB, config ...string) *Redis {
 	t.Helper()
-	return startRedis(t, nil, append([]string{`save ""`, "repl-diskless-sync-delay 0"}, config...))
+	return StartRedisWith(t, nil, config...)
 }
 
-func startRedis(t testing.TB, flags, config []string) *Redis {
+// StartRedisWith runs a server that speaks only TLS, also to its peers, unless cert is nil.
+func StartRedisWith(t testing.TB, cert *Certificate, config ...string) *Redis {
 	t.Helper()
-	dir, r := t.TempDir(), &Redis{Port: FreePort(t)}
+	return startRedis(t, cert, nil, append([]string{`save ""`, "repl-diskless-sync-delay 0"}, config...))
+}
+
+func startRedis(t testing.TB, cert *Certificate, flags, config []string) *Redis {
+	t.Helper()
+	dir, r := t.TempDir(), &Redis{Port: FreePort(t), scheme: "redis"}
+	listen, options := fmt.Sprintf("port %d", r.Port), &redis.Options{Addr: Loopback(r.Port), MaxRetries: 1}
+	if cert != nil {
+		r.scheme, options.TLSConfig = "rediss", cert.Client
+		listen = fmt.Sprintf("port 0\ntls-port %d\ntls-cert-file %q\ntls-ca-cert-file %[2]q\ntls-key-file %q\ntls-auth-clients no\ntls-replication yes\ntls-cluster yes",
+			r.Port, cert.File, cert.KeyFile)
+	}
 	file := filepath.Join(dir, "redis.conf")
-	Must(t, os.WriteFile(file, fmt.Appendf(nil, "port %d\nbind 127.0.0.1\ndir %q\n%s\n", r.Port, dir, strings.Join(config, "\n")), 0o600))
+	Must(t, os.WriteFile(file, fmt.Appendf(nil, "%s\nbind 127.0.0.1\ndir %q\n%s\n", listen, dir, strings.Join(config, "\n")), 0o600))
 	r.Process = NewProcess(t, append([]string{Need(t, "redis-server"), file}, flags...)...)
-	r.Client = redis.NewClient(&redis.Options{Addr: Loopback(r.Port), MaxRetries: 1})
+	r.Client = redis.NewClient(options)
 	t.Cleanup(func() { _ = r.Client.Close() })
 	r.Start()
 	return r
@@ -44,7 +58,7 @@ func (r *Redis) Start() {
 }
 
 // URL is what the redis option takes.
-func (r *Redis) URL() string { return "redis://" + Loopback(r.Port) + "/0" }
+func (r *Redis) URL() string { return r.scheme + "://" + Loopback(r.Port) + "/0" }
 
 // Info returns one number from INFO.
 func (r *Redis) Info(section, name string) int {
@@ -64,23 +78,23 @@ type Sentinel struct {
 	Sentinel *Redis
 }
 
-// StartSentinel returns once a failover would succeed.
-func StartSentinel(t testing.TB) *Sentinel {
+// StartSentinel returns once a failover would succeed. With a cert, all of it speaks TLS.
+func StartSentinel(t testing.TB, cert *Certificate) *Sentinel {
 	t.Helper()
-	master := StartRedis(t)
+	master := StartRedisWith(t, cert)
 	s := &Sentinel{Servers: []*Redis{master}}
 	for range 2 {
-		replica := StartRedis(t, fmt.Sprintf("replicaof 127.0.0.1 %d", master.Port))
+		replica := StartRedisWith(t, cert, fmt.Sprintf("replicaof 127.0.0.1 %d", master.Port))
 		s.Servers = append(s.Servers, replica)
 		Eventually(t, "the replica is in step", func() bool {
 			return strings.Contains(replica.Client.Info(context.Background(), "replication").Val(), "master_link_status:up")
 		})
 	}
-	s.Sentinel = startRedis(t, []string{"--sentinel"}, []string{
+	s.Sentinel = startRedis(t, cert, []string{"--sentinel"}, []string{
 		fmt.Sprintf("sentinel monitor main 127.0.0.1 %d 1", master.Port),
 		"sentinel down-after-milliseconds main 3000", "sentinel failover-timeout main 5000",
 	})
-	watcher := redis.NewSentinelClient(&redis.Options{Addr: Loopback(s.Sentinel.Port)})
+	watcher := redis.NewSentinelClient(&redis.Options{Addr: Loopback(s.Sentinel.Port), TLSConfig: s.Sentinel.Client.Options().TLSConfig})
 	defer func() { _ = watcher.Close() }()
 	Eventually(t, "Sentinel knows the replicas", func() bool {
 		replicas := watcher.Replicas(context.Background(), "main").Val()
@@ -91,21 +105,21 @@ func StartSentinel(t testing.TB) *Sentinel {
 
 // URL is what the redis option takes.
 func (s *Sentinel) URL() string {
-	return "redis+sentinel://" + Loopback(s.Sentinel.Port) + "?master_name=main"
+	return s.Sentinel.scheme + "+sentinel://" + Loopback(s.Sentinel.Port) + "?master_name=main"
 }
 
 // Cluster is three masters.
 type Cluster []*Redis
 
-// StartCluster returns once every server knows where every slot is.
-func StartCluster(t testing.TB) Cluster {
+// StartCluster returns once every server knows where every slot is. With a cert, all of it speaks TLS.
+func StartCluster(t testing.TB, cert *Certificate) Cluster {
 	t.Helper()
 	const slots, size = 16384, 3
 	ctx, c := context.Background(), Cluster{}
 	var firstBus int
 	for i := range size {
 		bus := FreePort(t)
-		r := StartRedis(t, "cluster-enabled yes", fmt.Sprintf("cluster-port %d", bus))
+		r := StartRedisWith(t, cert, "cluster-enabled yes", fmt.Sprintf("cluster-port %d", bus))
 		Must(t, r.Client.Do(ctx, "cluster", "set-config-epoch", i+1).Err())
 		Must(t, r.Client.ClusterAddSlotsRange(ctx, i*slots/size, (i+1)*slots/size-1).Err())
 		if c = append(c, r); i == 0 {
@@ -122,5 +136,5 @@ func StartCluster(t testing.TB) Cluster {
 
 // URL is what the redis option takes.
 func (c Cluster) URL() string {
-	return "redis+cluster://" + Loopback(c[0].Port) + "?addr=" + Loopback(c[1].Port)
+	return c[0].scheme + "+cluster://" + Loopback(c[0].Port) + "?addr=" + Loopback(c[1].Port)
 }

@@ -22,7 +22,8 @@ import (
 type Mail struct {
 	To, Subject, Text, HTML string
 	Header                  mail.Header
-	TLS                     bool
+	TLS, UTF8               bool   // whether it came over TLS, and with SMTPUTF8
+	Hello                   string // the name that the client gave
 }
 
 var (
@@ -42,6 +43,7 @@ type SMTP struct {
 	TLS            *tls.Config // offers STARTTLS
 	Implicit       bool        // TLS from the first byte instead
 	User, Password string      // requires AUTH
+	OnRecipient    func(address string) error
 
 	t      testing.TB
 	server *smtp.Server
@@ -65,6 +67,7 @@ func (s *SMTP) Start() *SMTP {
 	Must(s.t, err)
 	server := smtp.NewServer(smtp.BackendFunc(func(c *smtp.Conn) (smtp.Session, error) { return &session{SMTP: s, conn: c}, nil }))
 	server.Domain, server.TLSConfig, server.AllowInsecureAuth = "localhost", s.TLS, s.TLS == nil
+	server.EnableSMTPUTF8 = true
 	if s.Implicit {
 		listener = tls.NewListener(listener, s.TLS)
 	}
@@ -130,6 +133,7 @@ type session struct {
 	*SMTP
 	conn     *smtp.Conn
 	loggedIn bool
+	utf8     bool
 	to       string
 }
 
@@ -144,7 +148,8 @@ func (s *session) Auth(string) (sasl.Server, error) {
 	}), nil
 }
 
-func (s *session) Mail(string, *smtp.MailOptions) error {
+func (s *session) Mail(_ string, options *smtp.MailOptions) error {
+	s.utf8 = options.UTF8
 	if s.User != "" && !s.loggedIn {
 		return Refusal(530, "authentication required")
 	}
@@ -152,7 +157,9 @@ func (s *session) Mail(string, *smtp.MailOptions) error {
 }
 
 func (s *session) Rcpt(to string, _ *smtp.RcptOptions) error {
-	s.to = to
+	if s.to = to; s.OnRecipient != nil {
+		return s.OnRecipient(to)
+	}
 	return nil
 }
 
@@ -161,7 +168,7 @@ func (s *session) Data(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	m.To = s.to
+	m.To, m.UTF8, m.Hello = s.to, s.utf8, s.conn.Hostname()
 	_, m.TLS = s.conn.TLSConnectionState()
 	s.mu.Lock()
 	onMail := s.onMail
