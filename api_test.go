@@ -104,7 +104,8 @@ func TestAnIdempotencyKeyStaysTakenAfterACallOfUnknownOutcome(t *testing.T) {
 	s := onRedis(t, setup{})
 	const call, header = "POST /orgs/acme/links", "Idempotency-Key"
 	record := s.redis.Client.Keys(t.Context(), "*o:acme/org").Val()[0]
-	whole := s.redis.Client.GetSet(t.Context(), record, "damaged").Val()
+	whole := s.redis.Client.Get(t.Context(), record).Val()
+	kit.Must(t, s.redis.Client.Set(t.Context(), record, "damaged", 0).Err())
 	s.API(call, "{}", header, "one").Want(503)
 	kit.Must(t, s.redis.Client.Set(t.Context(), record, whole, 0).Err())
 	s.API(call, "{}", header, "one").Refused(409, "request_in_progress")
