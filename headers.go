@@ -140,23 +140,17 @@ func (set *headerSet) put(h http.Header, values []string) {
 
 // dropCookies removes the cookies that drop selects, and leaves the others as they were sent.
 func dropCookies(h http.Header, drop func(pair string) bool) {
-	var kept strings.Builder
-	dropped := false
+	kept, dropped := make([]string, 0, 16), false
 	for pair := range web.Pairs(h["Cookie"]) {
 		if drop(pair) {
 			dropped = true
-			continue
-		}
-		if kept.Len() == 0 {
-			kept.Grow(len(h["Cookie"][0]))
 		} else {
-			kept.WriteString("; ")
+			kept = append(kept, pair)
 		}
-		kept.WriteString(pair)
 	}
-	if dropped && kept.Len() == 0 {
+	if dropped && len(kept) == 0 {
 		delete(h, "Cookie")
 	} else if dropped {
-		h["Cookie"] = []string{kept.String()}
+		h["Cookie"] = []string{strings.Join(kept, "; ")}
 	}
 }
