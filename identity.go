@@ -21,7 +21,8 @@ const (
 	userPlaceholders = "http.auth.user."
 
 	// maxCacheAge is a last resort, for a store that was edited by hand. Notices do the real work.
-	maxCacheAge = 5 * time.Minute
+	// Each active sign-in is read again this often, which is most of what a busy gate asks of the store.
+	maxCacheAge = 15 * time.Minute
 	// lookupTimeout covers all reads for one request, so that a dead store gives 503 within 2 s.
 	lookupTimeout = 1700 * time.Millisecond
 

@@ -3,6 +3,7 @@ package bench
 import (
 	"cmp"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -30,8 +31,22 @@ func rival(b *testing.B, port int, flags ...string) string {
 	return browser.Cookies()
 }
 
+// rotated returns all the cookies, beginning with the nth.
+func rotated(cookies []string, n int) []string {
+	n %= len(cookies)
+	return slices.Concat(cookies[n:], cookies[:n])
+}
+
+// warm sends every cookie at least once.
+func warm(b *testing.B, c *kit.Caddy, host string, cookies []string) {
+	for sent := 0; sent < len(cookies); {
+		sent += int(wrk(b, c, host, rotated(cookies, sent), 3*time.Second).requests)
+	}
+}
+
 func BenchmarkGate(b *testing.B) {
-	const rounds, each, people = 9, 3 * time.Second, 10_000
+	// Many short rounds, because a machine's speed drifts by more than the gate costs.
+	const rounds, each, people = 60, time.Second, 10_000
 	onRedis, inCookie := kit.FreePort(b), kit.FreePort(b)
 	forwardAuth := func(host string, port int) string {
 		return fmt.Sprintf("http://%s:PORT {\nforward_auth %s {\nuri /oauth2/auth\ncopy_headers X-Auth-Request-User X-Auth-Request-Email X-Auth-Request-Groups\n}\nreverse_proxy APP\n}\n",
@@ -49,8 +64,8 @@ func BenchmarkGate(b *testing.B) {
 		{"oauth2-proxy, Redis state", "redis.test", []string{rival(b, onRedis, "--session-store-type", "redis", "--redis-connection-url", kit.StartRedis(b).URL())}},
 		{"oauth2-proxy, cookie state", "cookie.test", []string{rival(b, inCookie)}},
 	}
-	for _, test := range cases { // warm
-		wrk(b, c, test.host, test.cookies, each)
+	for _, test := range cases {
+		warm(b, c, test.host, test.cookies)
 	}
 	rates, ofBare, ofRival := make([][]float64, len(cases)), make([][]float64, len(cases)), make([][]float64, len(cases))
 	var commands, requests float64
@@ -58,7 +73,7 @@ func BenchmarkGate(b *testing.B) {
 		for turn := range cases {
 			i := (turn + round) % len(cases) // so that none always follows the same other
 			before := redis.Info("Stats", "total_commands_processed")
-			r := wrk(b, c, cases[i].host, cases[i].cookies, each)
+			r := wrk(b, c, cases[i].host, rotated(cases[i].cookies, rand.Int()), each)
 			if rates[i] = append(rates[i], r.perSecond); len(cases[i].cookies) == people {
 				commands, requests = commands+float64(redis.Info("Stats", "total_commands_processed")-before), requests+r.requests
 			}
@@ -67,11 +82,23 @@ func BenchmarkGate(b *testing.B) {
 			ofBare[i], ofRival[i] = append(ofBare[i], rates[i][round]/rates[0][round]), append(ofRival[i], rates[i][round]/rates[3][round])
 		}
 	}
-	say("%-28s %10s %22s %26s", "", "requests/s", "of bare (range)", "of oauth2-proxy on Redis")
+	say("%-28s %10s %22s %26s", "", "requests/s", "of bare (quartiles)", "of oauth2-proxy on Redis")
 	for i, test := range cases {
-		say("%-28s %10.0f %10.2f (%.2f-%.2f) %26.2f", test.name, median(rates[i]), median(ofBare[i]), slices.Min(ofBare[i]), slices.Max(ofBare[i]), median(ofRival[i]))
+		say("%-28s %10.0f %10.3f (%.2f-%.2f) %26.2f", test.name, median(rates[i]), median(ofBare[i]), quantile(ofBare[i], 0.25), quantile(ofBare[i], 0.75), median(ofRival[i]))
 	}
 	say("Redis commands per request over 10,000 cookies, background work included: %.4f", commands/requests)
+}
+
+// BenchmarkAgeing lasts as long as a cached identity can, so that it counts the reading of each anew.
+func BenchmarkAgeing(b *testing.B) {
+	const lasting, people = 15 * time.Minute, 10_000
+	c, redis := node(b, kit.Options{})
+	cookies := signIn(c, people, address)
+	warm(b, c, "localhost", cookies)
+	before := redis.Info("Stats", "total_commands_processed")
+	r := wrk(b, c, "localhost", cookies, lasting)
+	commands := float64(redis.Info("Stats", "total_commands_processed") - before)
+	say("%v of load over 10,000 cookies: %.0f requests, %.0f Redis commands, %.4f per request", lasting, r.requests, commands, commands/r.requests)
 }
 
 func BenchmarkFlood(b *testing.B) {

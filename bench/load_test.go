@@ -113,7 +113,7 @@ end`
 func wrk(b *testing.B, c *kit.Caddy, host string, cookies []string, d time.Duration) (r result) {
 	lua, list := filepath.Join(c.Home, "wrk.lua"), filepath.Join(c.Home, "cookies")
 	kit.Must(b, errors.Join(os.WriteFile(lua, []byte(script), 0o600), os.WriteFile(list, []byte(strings.Join(cookies, "\n")), 0o600)))
-	output, err := exec.Command(kit.Need(b, "wrk"), "-t1", "-c32", "-d"+d.String(), "-s", lua, "http://"+kit.Loopback(c.Port), "--", host, list).CombinedOutput()
+	output, err := exec.Command(kit.Need(b, "wrk"), "-t1", "-c32", fmt.Sprintf("-d%.0fs", d.Seconds()), "-s", lua, "http://"+kit.Loopback(c.Port), "--", host, list).CombinedOutput()
 	kit.Must(b, err)
 	var micros, p50, p99, failures float64
 	_, line, _ := strings.Cut(string(output), "RESULT")
