@@ -24,6 +24,9 @@ type Import struct {
 	Until          time.Time // for rows that have none
 	DryRun, NoMail bool
 	Reinvite       bool // also those who left, were removed, revoked or refused, or declined
+
+	// Progress, if set, is told after each batch how many rows are done.
+	Progress func(done int)
 }
 
 // endOf returns the end date that a row's invitation gets, or the zero time.
@@ -41,7 +44,7 @@ func (s *Service) Import(ctx context.Context, actor Actor, org string, rows []ro
 		}
 		return s.checkRows(sc, rows, in), nil
 	})
-	planned := 0
+	planned, done := 0, 0
 	for chunk := range slices.Chunk(outcomes, batch) {
 		var open []*Outcome
 		for i := range chunk {
@@ -60,6 +63,9 @@ func (s *Service) Import(ctx context.Context, actor Actor, org string, rows []ro
 		}
 		if err != nil {
 			return nil, err
+		}
+		if done += len(chunk); in.Progress != nil {
+			in.Progress(done)
 		}
 	}
 	return outcomes, err

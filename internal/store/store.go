@@ -39,6 +39,9 @@ func (p Partition) OrgID() (string, bool) { return strings.CutPrefix(string(p), 
 // ErrConflict is a Backend's answer to a commit whose conditions no longer hold.
 var ErrConflict = errors.New("store: conflicting change")
 
+// ErrFull is a Backend's answer to a commit for which it has no room. Nothing was written.
+var ErrFull = errors.New("the store is full")
+
 // Backend is a place to keep data. storetest holds the suite that each one passes.
 type Backend interface {
 	// Read returns the records as of one moment, with nil for each that is missing or expired.
@@ -81,6 +84,8 @@ type Commit struct {
 	Entries []Entry
 	Timers  []Timer
 	Notices []Partition // tells every node that what it cached about these is stale
+
+	EvenWhenFull bool // it ends access or frees room, so a full store takes it too
 }
 
 // Writes reports whether the commit is more than conditions.

@@ -161,5 +161,8 @@ func (tx *Tx) Notify(part Partition) {
 	}
 }
 
+// EvenWhenFull is for a transaction that ends access or frees room: a full store still takes it.
+func (tx *Tx) EvenWhenFull() { tx.commit.EvenWhenFull = true }
+
 // After runs f once the transaction has committed.
 func (tx *Tx) After(f func()) { tx.after = append(tx.after, f) }

@@ -23,8 +23,8 @@ const (
 // commitScript checks a commit's conditions and applies its writes.
 //
 // KEYS: the operation's marker, the shard's pause flag, its count of notices, then one key a step.
-// ARGV: the marker's lifetime ("" if nothing is written), the notice channel, the shard, the notice
-// ("" for none), then three a step: its name and two operands.
+// ARGV: the marker's lifetime ("" if nothing is written, ending in "!" to write even when full), the
+// notice channel, the shard, the notice ("" for none), then three a step: its name and two operands.
 // Result: 1 if applied, now or by an earlier copy of this call; 0 on a conflict.
 //
 // Nothing is written until every condition has passed, because Redis does not undo half a script.
@@ -57,7 +57,10 @@ for i = 4, #KEYS do
 end
 if not writes then return 1 end
 
-redis.call('SET', KEYS[1], '', 'PX', ARGV[1])
+-- A full Redis refuses a script only at its first write, and never a DEL.
+local lifetime, evenWhenFull = string.match(ARGV[1], '(%d+)(!?)')
+if evenWhenFull == '!' then redis.call('DEL', KEYS[1]) end
+redis.call('SET', KEYS[1], '', 'PX', lifetime)
 for i = 4, #KEYS do
   local key, step, a, b = KEYS[i], ARGV[3*i-7], ARGV[3*i-6], ARGV[3*i-5]
   if step == 'put' then
@@ -99,6 +102,9 @@ func (s *Store) scriptCall(c *store.Commit) *scriptCall {
 	var lifetime string
 	if c.Writes() {
 		lifetime = strconv.FormatInt(operationMemory.Milliseconds(), 10)
+		if c.EvenWhenFull {
+			lifetime += "!"
+		}
 	}
 	notices := make([]string, len(c.Notices))
 	for i, part := range c.Notices {
@@ -156,6 +162,8 @@ func (s *Store) Commit(ctx context.Context, c *store.Commit) error {
 	return retryWhileBusy(ctx, commitTimeout, func(ctx context.Context) error {
 		applied, err := commitScript.Run(ctx, s.client, call.keys, call.args).Bool()
 		switch {
+		case redis.IsOOMError(err) || (err != nil && strings.Contains(err.Error(), "-OOM ")): // the second is Redis 6's wording
+			return store.ErrFull
 		case err != nil:
 			return err
 		case !applied:

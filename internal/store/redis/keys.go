@@ -49,7 +49,7 @@ func (k keyNames) index(part store.Partition, name string) string {
 func (k keyNames) queue(shard int, name string) string   { return k.key(shard, queueKind, name) }
 func (k keyNames) operation(shard int, id string) string { return k.key(shard, ownKind, "op:"+id) }
 func (k keyNames) noticeCount(shard int) string          { return k.key(shard, ownKind, "notices") }
-func (k keyNames) pause(shard int) string                { return k.key(shard, ownKind, "paused") }
+func (k keyNames) pause(shard int) string                { return k.key(shard, ownKind, "pause") }
 
 // parse undoes key.
 func (k keyNames) parse(key string) (kind, name string) {
