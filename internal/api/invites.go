@@ -101,7 +101,7 @@ func (s *Server) resendInvite(c *call) error {
 }
 
 func (s *Server) listInvites(c *call) error {
-	filter := org.InviteFilter{Status: org.Status(c.query("status")), Query: c.query("q")}
+	filter := org.InviteFilter{Status: org.Status(c.query("status")), Query: c.query("q"), Prefix: c.query("prefix")}
 	return list(c, s.presentInvite(c), func(p store.Paging) (store.Page[org.Invite], error) {
 		return s.orgs.Invites(c.Context(), c.actor, c.org(), filter, p)
 	})

@@ -25,7 +25,7 @@ func presentMember(m *org.Member) Member {
 
 func (s *Server) listMembers(c *call) error {
 	return list(c, presentMember, func(p store.Paging) (store.Page[org.Member], error) {
-		return s.orgs.Members(c.Context(), c.actor, c.org(), c.query("q"), p)
+		return s.orgs.Members(c.Context(), c.actor, c.org(), org.MemberFilter{Query: c.query("q"), Prefix: c.query("prefix")}, p)
 	})
 }
 

@@ -3,12 +3,12 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/text"
@@ -18,16 +18,10 @@ import (
 // Erased stands where an erased person's address was.
 const Erased = "erased"
 
-const (
-	eventRecord = "event:"
-	allIndex    = "events"
-	typeIndex   = "events:"
-	aboutIndex  = "events-about:" // by address key, so that erasing needs no search
-	pruneTimer  = "prune"
-	batch       = 200
-)
+// batch is how many events one transaction takes on in long work.
+const batch = 200
 
-// Event is one change. Its JSON is the same in the store, the API and webhooks.
+// Event is one change. Its JSON is the same in the API and webhooks.
 type Event struct {
 	ID    string    `json:"id"`
 	Type  string    `json:"type"`
@@ -73,6 +67,8 @@ type Config struct {
 
 	// Publish is called inside the transaction, for each event.
 	Publish func(*store.Tx, *Event)
+	// Owner returns the id and the address of the account in a person's partition.
+	Owner func(*store.Tx) (id, email string)
 	// Dropped is called after events that named these addresses have aged out.
 	Dropped func(ctx context.Context, part store.Partition, emails []string) error
 }
@@ -89,141 +85,82 @@ func New(cfg Config) *Log {
 
 // Record adds an event to tx.
 func (l *Log) Record(tx *store.Tx, kind, actor string, data Data) {
-	e := &Event{ID: token.ID(tx.Now()), Type: kind, At: tx.Now().Truncate(time.Millisecond), Actor: actor, Data: data}
-	if org, ok := tx.Partition().OrgID(); ok {
-		e.Org = org
-	}
-	store.Put(tx, eventRecord+e.ID, e)
-	for _, index := range indexes(e) {
-		tx.Add(index, e.ID)
-	}
-	tx.ScheduleOnce(outbox.Timers, pruneTimer, l.nextPrune(tx, e))
+	e := newEvent(tx, token.ID(tx.Now()))
+	e.Type, e.Actor, e.Data = kind, actor, data
+	write(tx, e)
+	tx.ScheduleOnce(outbox.Timers, pruneTimer, l.nextPrune(tx, e.At))
 	l.cfg.Publish(tx, e)
-}
-
-// nextPrune is at most a day away for an organisation, so that a shortened retention is noticed.
-// There are too many accounts to visit daily.
-func (l *Log) nextPrune(tx *store.Tx, oldest *Event) time.Time {
-	at, tomorrow := oldest.At.Add(l.cfg.Retention), tx.Now().Add(24*time.Hour)
-	if oldest.Org != "" && at.After(tomorrow) {
-		return tomorrow
-	}
-	return at
-}
-
-func indexes(e *Event) []string {
-	if e.Org == "" {
-		return []string{allIndex}
-	}
-	names := []string{allIndex, typeIndex + e.Type}
-	for _, email := range e.people() {
-		names = append(names, aboutIndex+address.Key(email))
-	}
-	return names
 }
 
 // Filter narrows a list of events.
 type Filter struct{ Type, Query string }
 
+func (f Filter) keeps(e *Event) bool {
+	return (f.Type == "" || e.Type == f.Type) && text.Matches(f.Query, e.Type, e.Actor, e.Data.Email, e.Data.Name)
+}
+
 // List returns events, newest first.
 func (l *Log) List(tx *store.Tx, f Filter, paging store.Paging) (store.Page[Event], error) {
-	index := allIndex
-	if _, inOrg := tx.Partition().OrgID(); inOrg && f.Type != "" {
-		index = typeIndex + f.Type
+	before, err := paging.Position()
+	if err != nil {
+		return store.Page[Event]{}, err
 	}
-	return store.List(tx, store.Listing[Event]{
-		Index: index, Prefix: eventRecord, Reverse: true, After: token.IDFloor(tx.Now().Add(-l.cfg.Retention)),
-		Keep: func(e *Event) bool {
-			return (f.Type == "" || e.Type == f.Type) && text.Matches(f.Query, e.Type, e.Actor, e.Data.Email, e.Data.Name)
-		},
-	}, paging)
+	span := store.Span{After: token.IDFloor(tx.Now().Add(-l.cfg.Retention)), Before: before, Reverse: true}
+	size := paging.Size()
+	old, err := listFormat1(tx, f, span.After, paging)
+	events, more := old.Items, old.Next != ""
+	var owner Data
+	if !inOrg(tx) {
+		owner.AccountID, owner.Email = l.cfg.Owner(tx)
+	}
+	for _, log := range logs(tx, f.Type) {
+		if len(events) == size && more {
+			span.After = events[size-1].ID // nothing older can be on this page
+		}
+		page, failure := store.Walk(tx, log, span, store.Paging{Limit: size}, func(entry string) *Event {
+			if e := decode(tx, log, entry, owner); f.keeps(e) {
+				return e
+			}
+			return nil
+		})
+		events, err = inOrder(append(events, page.Items...)), cmp.Or(err, failure)
+		slices.Reverse(events)
+		more = more || page.Next != "" || len(events) > size
+		events = events[:min(len(events), size)]
+	}
+	page := store.Page[Event]{Items: events}
+	if more {
+		page.Next = store.Cursor(events[size-1].ID)
+	}
+	return page, err
+}
+
+// inOrder sorts events, oldest first. One that was rewritten between two reads may have come twice.
+func inOrder(events []*Event) []*Event {
+	slices.SortFunc(events, func(a, b *Event) int { return cmp.Compare(a.ID, b.ID) })
+	return slices.CompactFunc(events, func(a, b *Event) bool { return a.ID == b.ID })
 }
 
 // Count returns how many of an organisation's events of a type fall in a period.
 func Count(tx *store.Tx, kind string, from, to time.Time) int {
-	return tx.Count(typeIndex+kind, store.Span{After: token.IDFloor(from), Before: token.IDFloor(to)})
+	span := store.Span{After: token.IDFloor(from), Before: token.IDFloor(to)}
+	return tx.Count(format1Types+kind, span) + tx.Count(orgLog+kind, span)
 }
 
 // Subjects returns the addresses that some of an organisation's events of a type are about, from after
 // an event's id. next is where to go on, or empty at the end.
 func Subjects(tx *store.Tx, kind, after string) (emails []string, next string) {
-	ids := tx.Range(typeIndex+kind, store.Span{After: after, Limit: batch})
-	for _, e := range store.GetAll[Event](tx, eventRecord, ids) {
-		if e != nil && e.Data.Email != "" {
+	events := readFormat1(tx, format1Types+kind, store.Span{After: after, Limit: batch})
+	for _, entry := range tx.Range(orgLog+kind, store.Span{After: after + pastID, Limit: batch}) {
+		events = append(events, decode(tx, orgLog+kind, entry, Data{}))
+	}
+	if events = inOrder(events); len(events) >= batch {
+		events, next = events[:batch], events[batch-1].ID
+	}
+	for _, e := range events {
+		if e.Data.Email != "" {
 			emails = append(emails, e.Data.Email)
 		}
 	}
-	if len(ids) == batch {
-		next = ids[batch-1]
-	}
 	return emails, next
-}
-
-// Mentions reports whether any event of the organisation names an address.
-func Mentions(tx *store.Tx, email string) bool { return !tx.Below(aboutIndex+address.Key(email), 1) }
-
-// Scrub takes a person out of some of the events that name them, and reports whether more may remain.
-func Scrub(tx *store.Tx, email string) (more bool) {
-	index := aboutIndex + address.Key(email)
-	ids := tx.Range(index, store.Span{Limit: batch})
-	for i, e := range store.GetAll[Event](tx, eventRecord, ids) {
-		tx.Remove(index, ids[i])
-		if e == nil {
-			continue
-		}
-		if e.Actor == email {
-			e.Actor = Erased
-		}
-		if e.Data.Email == email {
-			e.Data.Email, e.Data.Name, e.Data.Username, e.Data.Reason = "", "", "", ""
-		}
-		store.Put(tx, eventRecord+e.ID, e)
-	}
-	return len(ids) == batch
-}
-
-// Purge deletes some events of any age. It returns the addresses they named, and whether more may remain.
-func Purge(tx *store.Tx) (emails []string, more bool) {
-	emails, n := drop(tx, "")
-	if n < batch {
-		tx.Cancel(outbox.Timers, pruneTimer)
-	}
-	return emails, n == batch
-}
-
-func drop(tx *store.Tx, before string) (emails []string, n int) {
-	ids := tx.Range(allIndex, store.Span{Before: before, Limit: batch})
-	for i, e := range store.GetAll[Event](tx, eventRecord, ids) {
-		tx.Remove(allIndex, ids[i])
-		if e == nil {
-			continue
-		}
-		tx.Delete(eventRecord + e.ID)
-		for _, index := range indexes(e) {
-			tx.Remove(index, e.ID)
-		}
-		emails = append(emails, e.people()...)
-	}
-	slices.Sort(emails)
-	return slices.Compact(emails), len(ids)
-}
-
-func (l *Log) prune(ctx context.Context, part store.Partition, _ string) error {
-	emails, err := store.Change(ctx, l.cfg.DB, part, func(tx *store.Tx) ([]string, error) {
-		emails, n := drop(tx, token.IDFloor(tx.Now().Add(-l.cfg.Retention)))
-		next := tx.Now() // to see what is left once these are gone
-		if n == 0 {
-			if tx.Below(allIndex, 1) {
-				next = time.Time{}
-			} else if oldest := store.GetAll[Event](tx, eventRecord, tx.Range(allIndex, store.Span{Limit: 1})); len(oldest) == 1 && oldest[0] != nil {
-				next = l.nextPrune(tx, oldest[0]).Add(time.Second)
-			}
-		}
-		tx.Schedule(outbox.Timers, pruneTimer, next)
-		return emails, nil
-	})
-	if err != nil || len(emails) == 0 {
-		return err
-	}
-	return l.cfg.Dropped(ctx, part, emails)
 }

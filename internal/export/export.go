@@ -58,7 +58,7 @@ func Members(w http.ResponseWriter, r *http.Request, orgs *org.Service, actor or
 			return []string{m.Email, m.Name, m.Role, m.JoinedAt.Format(time.RFC3339), m.ID, until}
 		},
 		func(p store.Paging) (store.Page[org.Member], error) {
-			return orgs.Members(r.Context(), actor, id, r.URL.Query().Get("q"), p)
+			return orgs.Members(r.Context(), actor, id, org.MemberFilter{Query: r.URL.Query().Get("q"), Prefix: r.URL.Query().Get("prefix")}, p)
 		})
 }
 

@@ -34,8 +34,9 @@ func (s *Service) updateMemberRecords(ctx context.Context, a *account.Account) e
 	for _, membership := range memberships {
 		err = cmp.Or(err, s.db.Update(ctx, store.Org(membership.Org.ID), func(tx *store.Tx) error {
 			if m := memberOfAccount(tx, a.Email, a.ID); m != nil {
+				tx.EvenWhenFull() // disabling someone ends their invitations
 				m.Name, m.Disabled = a.Name, a.Disabled
-				store.Put(tx, memberRecord+m.Email, m)
+				s.storeMember(tx, m)
 			}
 			return nil
 		}))

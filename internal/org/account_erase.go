@@ -89,6 +89,7 @@ func (s *Service) forgetEverywhere(ctx context.Context, email, actor string) err
 		return err
 	}
 	return s.db.Update(ctx, account.Partition(email), func(tx *store.Tx) error {
+		tx.EvenWhenFull()
 		tx.Delete(namedRecord)
 		tx.Delete(shownLinkRecord)
 		return nil
@@ -101,6 +102,7 @@ func (s *Service) removeErased(tx *store.Tx, email, actor string) error {
 	if o == nil || m == nil {
 		return nil
 	}
+	tx.EvenWhenFull()
 	s.deleteMember(tx, m)
 	s.cfg.Audit.Record(tx, "member.removed", actor, audit.Data{MemberID: m.ID, Role: m.Role, Reason: audit.Erased})
 	markFormer(tx, m.Email) // or a new account would be a way round a demotion or an end date
@@ -109,6 +111,7 @@ func (s *Service) removeErased(tx *store.Tx, email, actor string) error {
 
 // forget takes an address out of some of an organisation's records, and reports whether more may remain.
 func (s *Service) forget(tx *store.Tx, email, actor string) (more bool) {
+	tx.EvenWhenFull()
 	if r := loadRequest(tx, email); r != nil {
 		if deleteRequest(tx, r.ID); r.Refused {
 			markFormer(tx, email)

@@ -164,7 +164,11 @@ func (s *Service) changeInvite(tx *store.Tx, inv *Invite, change func()) {
 	s.putInvite(tx, inv, indexes)
 }
 
+// putInvite is given no old indexes for a new invitation. Its name and address never change.
 func (s *Service) putInvite(tx *store.Tx, inv *Invite, oldIndexes []string) {
+	if oldIndexes == nil {
+		inviteWords.Move(tx, inv.ID, nil, inv)
+	}
 	store.Put(tx, inviteRecord+inv.ID, inv)
 	reindex(tx, inv.ID, oldIndexes, inv.indexes())
 	tx.Schedule(outbox.Timers, inviteRecord+inv.ID, s.nextStep(inv))
@@ -172,6 +176,9 @@ func (s *Service) putInvite(tx *store.Tx, inv *Invite, oldIndexes []string) {
 
 // endInvite gives a pending invitation its final status.
 func (s *Service) endInvite(tx *store.Tx, inv *Invite, status Status, actor string) {
+	if status == Revoked || status == Declined {
+		tx.EvenWhenFull()
+	}
 	s.changeInvite(tx, inv, func() { inv.Status = status })
 	s.cfg.Audit.Record(tx, "invite."+string(status), actor, inv.data())
 }
@@ -184,6 +191,7 @@ func deleteInvite(tx *store.Tx, inv *Invite) {
 	tx.Delete(vouchedRecord + inv.ID)
 	tx.Delete(inviteNamedRecord + inv.ID)
 	reindex(tx, inv.ID, inv.indexes(), nil)
+	inviteWords.Move(tx, inv.ID, inv, nil)
 	tx.Cancel(outbox.Timers, inviteRecord+inv.ID)
 }
 
@@ -217,6 +225,7 @@ func (s *Service) nextStep(inv *Invite) time.Time {
 
 func (s *Service) advanceInvite(ctx context.Context, part store.Partition, id string) error {
 	dropped, err := store.Change(ctx, s.db, part, func(tx *store.Tx) (dropped []string, _ error) {
+		tx.EvenWhenFull() // or timers that cannot move would hold up those that free room
 		switch inv := store.Get[Invite](tx, inviteRecord+id); {
 		case inv == nil:
 			tx.Cancel(outbox.Timers, inviteRecord+id)
@@ -259,10 +268,11 @@ func (s *Service) GetInvite(ctx context.Context, actor Actor, org, id string) (*
 // InviteFilter narrows a list of invitations.
 type InviteFilter struct {
 	Status Status
-	Query  string
+	Query  string // anywhere in the name or address
+	Prefix string // at the beginning of their words
 }
 
-// Invites lists invitations, newest first.
+// Invites lists invitations: newest first, unless they are searched by a prefix.
 func (s *Service) Invites(ctx context.Context, actor Actor, org string, f InviteFilter, paging store.Paging) (store.Page[Invite], error) {
 	return inspect(ctx, s, actor, org, func(sc scope) (store.Page[Invite], error) {
 		index := inviteIndex
@@ -272,10 +282,10 @@ func (s *Service) Invites(ctx context.Context, actor Actor, org string, f Invite
 			}
 			index = statusIndexOf(f.Status)
 		}
-		page, err := store.List(sc.Tx, store.Listing[Invite]{Index: index, Prefix: inviteRecord, Reverse: true, Keep: func(inv *Invite) bool {
+		page, err := search(ctx, s, sc.Tx, inviteWords, store.Listing[Invite]{Index: index, Prefix: inviteRecord, Reverse: true, Keep: func(inv *Invite) bool {
 			status := inv.StatusAt(sc.Now())
 			return cmp.Or(f.Status, status) == status && text.Matches(f.Query, inv.Email, inv.Name)
-		}}, paging)
+		}}, f.Prefix, paging)
 		for _, inv := range page.Items {
 			s.withProblem(sc.Tx, sc.org, inv)
 		}

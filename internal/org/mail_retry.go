@@ -14,9 +14,6 @@ type Retried struct{ Queued, Skipped int }
 
 // RetryFailed queues the mail of each pending invitation whose delivery failed. The links stay the same.
 func (s *Service) RetryFailed(ctx context.Context, actor Actor, org string) (total Retried, err error) {
-	if err := s.indexDeliveries(ctx, actor, org); err != nil {
-		return total, err
-	}
 	ids, err := inspect(ctx, s, actor, org, func(sc scope) ([]string, error) { return sc.Range(deliveryIndex(Failed), store.Span{}), nil })
 	for some := range slices.Chunk(ids, batch) {
 		done, err := manage(ctx, s, actor, org, func(sc scope) (Retried, error) { return s.retry(sc, some), nil })

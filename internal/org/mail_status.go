@@ -19,9 +19,6 @@ type MailStatus struct {
 
 // MailStatus says nothing of other organisations, but for the wait that their mail adds.
 func (s *Service) MailStatus(ctx context.Context, actor Actor, org string) (MailStatus, error) {
-	if err := s.indexDeliveries(ctx, actor, org); err != nil {
-		return MailStatus{}, err
-	}
 	state, err := s.cfg.Outbox.MailState(ctx, 0)
 	if err != nil {
 		return MailStatus{}, err

@@ -42,6 +42,9 @@ func (m *Member) data() audit.Data {
 }
 
 func (s *Service) memberIndexes(m *Member) []string {
+	if m == nil {
+		return nil
+	}
 	names := []string{memberIndex}
 	if s.Policy.Manages(m.Role) {
 		names = append(names, managerIndex)
@@ -75,9 +78,21 @@ func checkNotMember(tx *store.Tx, email string) error {
 	return nil
 }
 
-func (s *Service) putMember(tx *store.Tx, m *Member, oldIndexes []string) {
+// storeMember writes a member's record, and keeps the indexes in step.
+func (s *Service) storeMember(tx *store.Tx, m *Member) {
+	old := store.Get[Member](tx, memberRecord+m.Email)
 	store.Put(tx, memberRecord+m.Email, m)
-	reindex(tx, m.Email, oldIndexes, s.memberIndexes(m))
+	s.indexMember(tx, m.Email, old, m)
+}
+
+// indexMember moves an address's index entries from one state of its record to another; nil is none.
+func (s *Service) indexMember(tx *store.Tx, email string, from, to *Member) {
+	reindex(tx, email, s.memberIndexes(from), s.memberIndexes(to))
+	memberWords.Move(tx, email, from, to)
+}
+
+func (s *Service) putMember(tx *store.Tx, m *Member) {
+	s.storeMember(tx, m)
 	tx.Schedule(outbox.Timers, guestTimerOf(m), m.Until)
 	tx.Notify(account.Partition(m.Email))
 }
@@ -86,7 +101,7 @@ func (s *Service) addMember(tx *store.Tx, m *Member, via string) {
 	if stale := store.Get[Member](tx, memberRecord+m.Email); stale != nil {
 		s.deleteMember(tx, stale)
 	}
-	s.putMember(tx, m, nil)
+	s.putMember(tx, m)
 	store.Put(tx, memberIDRecord+m.ID, m.Email)
 	s.notePromotion(tx, m, "")
 	dropFormer(tx, address.Key(m.Email))
@@ -113,7 +128,7 @@ func (s *Service) deleteMember(tx *store.Tx, m *Member) {
 	tx.Delete(memberIDRecord + m.ID)
 	tx.Delete(promotionRecord + m.ID)
 	tx.Cancel(outbox.Timers, guestTimerOf(m))
-	reindex(tx, m.Email, s.memberIndexes(m), nil)
+	s.indexMember(tx, m.Email, m, nil)
 	tx.Notify(account.Partition(m.Email))
 }
 
@@ -142,6 +157,7 @@ func (s *Service) endMembership(tx *store.Tx, o *Org, m *Member, actor string, w
 	if err := checkOwnerRemains(tx, o, m); err != nil {
 		return err
 	}
+	tx.EvenWhenFull()
 	s.deleteMember(tx, m)
 	markFormer(tx, m.Email)
 	if inv := pendingInvite(tx, m.Email); inv != nil && !inv.CreatedAt.After(m.JoinedAt) {
@@ -167,11 +183,17 @@ func (s *Service) GetMember(ctx context.Context, actor Actor, org, id string) (*
 	return inspect(ctx, s, actor, org, func(sc scope) (*Member, error) { return findMember(sc, id) })
 }
 
-// Members lists members in the order of their addresses.
-func (s *Service) Members(ctx context.Context, actor Actor, org, query string, paging store.Paging) (store.Page[Member], error) {
+// MemberFilter narrows a list of members.
+type MemberFilter struct {
+	Query  string // anywhere in the name or address
+	Prefix string // at the beginning of their words
+}
+
+// Members lists members: in the order of their addresses, unless they are searched by a prefix.
+func (s *Service) Members(ctx context.Context, actor Actor, org string, f MemberFilter, paging store.Paging) (store.Page[Member], error) {
 	return inspect(ctx, s, actor, org, func(sc scope) (store.Page[Member], error) {
-		keep := func(m *Member) bool { return !ended(m.Until, sc.Now()) && text.Matches(query, m.Email, m.Name) }
-		return store.List(sc.Tx, store.Listing[Member]{Index: memberIndex, Prefix: memberRecord, Keep: keep}, paging)
+		keep := func(m *Member) bool { return !ended(m.Until, sc.Now()) && text.Matches(f.Query, m.Email, m.Name) }
+		return search(ctx, s, sc.Tx, memberWords, store.Listing[Member]{Index: memberIndex, Prefix: memberRecord, Keep: keep}, f.Prefix, paging)
 	})
 }
 
@@ -210,9 +232,10 @@ func (s *Service) setTerms(sc scope, m *Member, role string, until time.Time) er
 	if err := cmp.Or(s.checkGuest(sc.Tx, role, until), checkOwnerRemains(sc.Tx, sc.org, m)); err != nil {
 		return err
 	}
-	indexes, previous := s.memberIndexes(m), m.Role
+	sc.EvenWhenFull() // the new terms may be the lesser, and they take no more room
+	previous := m.Role
 	m.Role, m.Until = role, until
-	s.putMember(sc.Tx, m, indexes)
+	s.putMember(sc.Tx, m)
 	s.notePromotion(sc.Tx, m, previous)
 	data := m.data()
 	data.PreviousRole = previous

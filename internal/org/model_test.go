@@ -190,7 +190,7 @@ func (m *model) settle() {
 func (m *model) check(t *rapid.T) {
 	m.settle()
 	orgs, all := m.s.Orgs, store.Paging{Limit: store.MaxPage}
-	members, err := orgs.Members(m.ctx, org.TheOperator, m.id, "", all)
+	members, err := orgs.Members(m.ctx, org.TheOperator, m.id, org.MemberFilter{}, all)
 	agree(t, err, true)
 	got, owned := map[string]modelTerms{}, false
 	for _, member := range members.Items {

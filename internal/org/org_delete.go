@@ -28,6 +28,7 @@ func (s *Service) Delete(ctx context.Context, actor Actor, id string) error {
 		if _, declared := s.cfg.Declared[id]; declared {
 			return nil, fault.New(fault.SetInConfig, "The organisation %s comes from Caddy's configuration. Take it out there first.", id)
 		}
+		sc.EvenWhenFull()
 		sc.org.Deleting = true
 		s.saveOrg(sc, "org.deleted", nil)
 		sc.Schedule(outbox.Timers, purgeTimer, sc.Now().Add(2*purgeInline))
@@ -46,6 +47,7 @@ func (s *Service) purge(ctx context.Context, part store.Partition) error {
 		var o *Org
 		var done bool
 		emails, err := store.Change(ctx, s.db, part, func(tx *store.Tx) (emails []string, _ error) {
+			tx.EvenWhenFull()
 			if o = store.Get[Org](tx, orgRecord); o == nil || !o.Deleting {
 				o = nil
 				tx.Cancel(outbox.Timers, purgeTimer)
@@ -103,11 +105,11 @@ func drain[T any](tx *store.Tx, index, prefix string, remove func(id string, ite
 func (s *Service) finishPurge(ctx context.Context, o *Org) error {
 	return errors.Join(s.updateDirectory(ctx, o, nil), s.db.Update(ctx, store.Org(o.ID), func(tx *store.Tx) error {
 		if current := store.Get[Org](tx, orgRecord); current != nil && current.Deleting {
+			tx.EvenWhenFull()
 			tx.Delete(orgRecord)
 			tx.Delete(orgCounter)
 			tx.Delete(declaredRecord)
 			tx.Delete(aliasScanRecord)
-			tx.Delete(deliveryScanRecord)
 			tx.Cancel(outbox.Timers, purgeTimer)
 		}
 		return nil

@@ -34,7 +34,11 @@ func (x PersonIndex) change(ctx context.Context, email string, change func(orgLi
 		if stored := store.Get[orgList](tx, orgListRecord); stored != nil {
 			list = *stored
 		}
-		if change(list, tx.Now()); len(list) == 0 {
+		had := len(list)
+		if change(list, tx.Now()); len(list) < had || len(list) == 0 {
+			tx.EvenWhenFull()
+		}
+		if len(list) == 0 {
 			tx.Delete(orgListRecord)
 		} else {
 			store.Put(tx, orgListRecord, list)

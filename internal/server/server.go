@@ -127,7 +127,7 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 	box := outbox.New(db, cfg.Keys, cfg.Log, set.MailPace)
 	s.hooks = webhook.New(box, set.Webhooks)
 	events := audit.New(audit.Config{
-		DB: db, Outbox: box, Retention: set.AuditRetention, Dropped: org.NewPersonIndex(db).Prune,
+		DB: db, Outbox: box, Retention: set.AuditRetention, Owner: account.Owner, Dropped: org.NewPersonIndex(db).Prune,
 		Publish: func(tx *store.Tx, e *audit.Event) {
 			s.hooks.Queue(tx, e)
 			tx.After(func() { cfg.Emit(e) })
@@ -144,6 +144,7 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 		BaseURL: set.BaseURL, ConsoleURL: set.ConsoleURL, Prefix: set.Prefix, InviteTTL: set.InviteTTL, Reminder: set.Reminder, Declared: set.Declared,
 		Home: s.home, Log: cfg.Log,
 	})
+	box.OnTimer(store.MigrationRecord, s.Orgs.Migrate)
 	s.pages = pages.New(pages.Config{
 		Orgs: s.Orgs, Accounts: s.Accounts, DB: db, Keys: cfg.Keys, Theme: set.Templates.theme, Log: cfg.Log,
 		Prefix: set.Prefix, BaseURL: set.BaseURL, ConsoleURL: set.console(), Providers: set.Providers, Lifetime: set.SessionLifetime,

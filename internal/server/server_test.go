@@ -58,7 +58,7 @@ func TestWhatHasFinishedIsCleanedUp(t *testing.T) {
 		kit.Equal(t, "events past their retention", len(s.Events("acme", "")), 0)
 		s.Advance(60 * st.Day)
 		// What is left is the organisation, and Ada with her one entry for a sign-in, which her next one clears.
-		const want = "index:managers index:members index:orgs index:owners index:sessions record:account record:account record:member record:member-id record:name record:org record:ties"
+		const want = "index:managers index:member-words index:member-words index:member-words index:members index:orgs index:owners index:sessions record:account record:account record:member record:member-id record:name record:org record:ties"
 		var got string
 		defer func() { t.Log(got) }()
 		kit.Eventually(t, "only what lasts is left", func() bool {

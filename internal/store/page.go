@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"encoding/base64"
 
 	"github.com/caddy-invite/caddy-invite/internal/fault"
@@ -11,6 +12,8 @@ const (
 	defaultPage = 50
 	MaxPage     = 500
 )
+
+var errCursor = fault.New(fault.InvalidRequest, "The cursor must be a next_cursor from this list.").On("cursor")
 
 // Paging asks for one page of a list. A zero Limit is defaultPage.
 type Paging struct {
@@ -33,49 +36,76 @@ type Listing[T any] struct {
 	Keep    func(*T) bool // nil keeps all
 }
 
+func (l Listing[T]) keeps(item *T) bool { return item != nil && (l.Keep == nil || l.Keep(item)) }
+
 // List reads one page, as a snapshot that sets no condition on tx.
 func List[T any](tx *Tx, l Listing[T], paging Paging) (Page[T], error) {
-	return list(tx, l, paging, func(entries []string) []*T { return snapshot[T](tx, l.Prefix, entries) })
-}
-
-// Entries reads one page of an index's own entries.
-func Entries(tx *Tx, index string, paging Paging) (Page[string], error) {
-	return list(tx, Listing[string]{Index: index}, paging, func(entries []string) (items []*string) {
-		for i := range entries {
-			items = append(items, &entries[i])
+	return list(tx, l.Index, Span{After: l.After, Reverse: l.Reverse}, paging, func(entries []string) []*T {
+		items := snapshot[T](tx, l.Prefix, entries)
+		for i, item := range items {
+			if !l.keeps(item) {
+				items[i] = nil
+			}
 		}
 		return items
 	})
 }
 
-func list[T any](tx *Tx, l Listing[T], paging Paging, load func([]string) []*T) (Page[T], error) {
-	raw, err := base64.RawURLEncoding.DecodeString(paging.Cursor)
-	if err != nil {
-		return Page[T]{}, fault.New(fault.InvalidRequest, "The cursor must be a next_cursor from this list.").On("cursor")
-	}
-	limit := paging.Limit
-	if limit == 0 {
-		limit = defaultPage
-	}
-	page, position, last := Page[T]{Items: []*T{}}, string(raw), ""
-	for size := limit + 1; ; size = MaxPage {
-		span := Span{After: max(position, l.After), Limit: size}
-		if l.Reverse {
-			span = Span{After: l.After, Before: position, Reverse: true, Limit: size}
+// Entries reads one page of an index's own entries.
+func Entries(tx *Tx, index string, paging Paging) (Page[string], error) {
+	return Walk(tx, index, Span{}, paging, func(entry string) *string { return &entry })
+}
+
+// Walk reads one page of what the entries in a span stand for. read returns nil to leave one out.
+func Walk[T any](tx *Tx, index string, span Span, paging Paging, read func(entry string) *T) (Page[T], error) {
+	return list(tx, index, span, paging, func(entries []string) (items []*T) {
+		for _, entry := range entries {
+			items = append(items, read(entry))
 		}
-		entries := tx.Range(l.Index, span)
+		return items
+	})
+}
+
+// Position returns where the page before ended, or "".
+func (p Paging) Position() (string, error) {
+	raw, err := base64.RawURLEncoding.DecodeString(p.Cursor)
+	if err != nil {
+		return "", errCursor
+	}
+	return string(raw), nil
+}
+
+// Size returns how many items the page may have.
+func (p Paging) Size() int { return cmp.Or(p.Limit, defaultPage) }
+
+// Cursor returns the cursor for what follows a position.
+func Cursor(position string) string { return base64.RawURLEncoding.EncodeToString([]byte(position)) }
+
+// list pages through a span. load returns an item for each entry, or nil to leave it out.
+func list[T any](tx *Tx, index string, span Span, paging Paging, load func([]string) []*T) (Page[T], error) {
+	position, err := paging.Position()
+	if err != nil {
+		return Page[T]{}, err
+	}
+	page, last := Page[T]{Items: []*T{}}, ""
+	for span.Limit = paging.Size() + 1; ; span.Limit = min(4*span.Limit, MaxPage) {
+		if span.Reverse {
+			span.Before = cmp.Or(position, span.Before)
+		} else {
+			span.After = max(position, span.After)
+		}
+		entries := tx.Range(index, span)
 		for i, item := range load(entries) {
-			position = entries[i]
-			if item == nil || (l.Keep != nil && !l.Keep(item)) {
+			if position = entries[i]; item == nil {
 				continue
 			}
-			if len(page.Items) == limit {
-				page.Next = base64.RawURLEncoding.EncodeToString([]byte(last))
+			if len(page.Items) == paging.Size() {
+				page.Next = Cursor(last)
 				return page, nil
 			}
 			page.Items, last = append(page.Items, item), position
 		}
-		if len(entries) < size {
+		if len(entries) < span.Limit {
 			return page, nil
 		}
 	}

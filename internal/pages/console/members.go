@@ -9,7 +9,7 @@ import (
 )
 
 func (r *request) membersPage() error {
-	page, err := r.Orgs.Members(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.Form.Get("q"), r.paging())
+	page, err := r.Orgs.Members(r.HTTP.Context(), r.managed.actor, r.managed.ID, org.MemberFilter{Query: r.Form.Get("q")}, r.paging())
 	return pages.Show(r.Request, "admin-members", page, err)
 }
 
