@@ -118,7 +118,7 @@ func (s *Service) warnAfter(sc scope, message string, what zap.Field) {
 // firstOwnerInvited tells whom an org block named, where no record says: its invitation came with the
 // organisation itself. It returns an address key, or "".
 func firstOwnerInvited(sc scope) string {
-	for _, inv := range store.GetAll[Invite](sc.Tx, inviteRecord, sc.Range(inviteIndex, store.Span{Limit: 1})) {
+	for _, inv := range store.GetAll[Invite](sc.Tx, inviteRecord, sc.RangeAll(statusIndexes, store.Span{Limit: 1})) {
 		if inv != nil && inv.byOperatorForOwner() && inv.Name+inv.Message+inv.Username == "" && inv.CreatedAt.Sub(sc.org.CreatedAt) <= time.Second {
 			return address.Key(inv.Email)
 		}

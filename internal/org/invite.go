@@ -19,13 +19,9 @@ const (
 	inviteTimer      = "invite"
 	inviteRecord     = inviteTimer + ":"
 	pendingRecord    = "pending:" // by address: the id of its one pending invitation
-	inviteIndex      = "invites"
 	statusIndex      = "invites:"
 	inviteAboutIndex = "invites-about:" // by address key, of invitee and inviter
 	ownerInviteIndex = "owner-invites"  // the pending ones
-
-	// keepFinished is how long an invitation is listed, and can be resent, after it has ended.
-	keepFinished = 90 * 24 * time.Hour
 )
 
 // Status is where an invitation stands.
@@ -121,10 +117,15 @@ func statusIndexOf(status Status) string {
 	return statusIndex + string(status)
 }
 
+// statusIndexes have each invitation once between them. An invitation only ever moves to a later one.
+var statusIndexes = []string{
+	statusIndexOf(Pending), statusIndexOf(Accepted), statusIndexOf(Revoked), statusIndexOf(Declined), statusIndexOf(Superseded),
+}
+
 func aboutIndex(email string) string { return inviteAboutIndex + address.Key(email) }
 
 func (inv *Invite) indexes() []string {
-	names := []string{inviteIndex, statusIndexOf(inv.Status), aboutIndex(inv.Email)}
+	names := []string{statusIndexOf(inv.Status), aboutIndex(inv.Email)}
 	if inv.InvitedBy.Email != "" {
 		names = append(names, aboutIndex(inv.InvitedBy.Email))
 	}
@@ -171,7 +172,17 @@ func (s *Service) putInvite(tx *store.Tx, inv *Invite, oldIndexes []string) {
 	}
 	store.Put(tx, inviteRecord+inv.ID, inv)
 	reindex(tx, inv.ID, oldIndexes, inv.indexes())
-	tx.Schedule(outbox.Timers, inviteRecord+inv.ID, s.nextStep(inv))
+	s.scheduleInvite(tx, inv)
+}
+
+// scheduleInvite gives a pending invitation a timer of its own. Those that have ended share one.
+func (s *Service) scheduleInvite(tx *store.Tx, inv *Invite) {
+	if inv.Status == Pending {
+		tx.Schedule(outbox.Timers, inviteRecord+inv.ID, s.nextStep(inv))
+		return
+	}
+	tx.Cancel(outbox.Timers, inviteRecord+inv.ID)
+	tx.ScheduleOnce(outbox.Timers, SweepTimer, tx.Now().Add(sweepEvery))
 }
 
 // endInvite gives a pending invitation its final status.
@@ -211,40 +222,31 @@ func pendingInvite(tx *store.Tx, email string) *Invite {
 	return nil
 }
 
-// nextStep returns when an invitation next needs attention: to remind, to expire, or to be dropped.
+// nextStep returns when a pending invitation next needs attention: to remind, or to expire.
 func (s *Service) nextStep(inv *Invite) time.Time {
-	remind := inv.ExpiresAt.Add(-s.cfg.Reminder)
-	switch {
-	case inv.Status != Pending:
-		return inv.EndedAt.Add(keepFinished)
-	case inv.Delivery == Sent && !inv.Reminded && remind.After(inv.CreatedAt):
+	if remind := inv.ExpiresAt.Add(-s.cfg.Reminder); inv.Delivery == Sent && !inv.Reminded && remind.After(inv.CreatedAt) {
 		return remind
 	}
 	return inv.ExpiresAt
 }
 
 func (s *Service) advanceInvite(ctx context.Context, part store.Partition, id string) error {
-	dropped, err := store.Change(ctx, s.db, part, func(tx *store.Tx) (dropped []string, _ error) {
+	return s.db.Update(ctx, part, func(tx *store.Tx) error {
 		tx.EvenWhenFull() // or timers that cannot move would hold up those that free room
 		switch inv := store.Get[Invite](tx, inviteRecord+id); {
 		case inv == nil:
 			tx.Cancel(outbox.Timers, inviteRecord+id)
+		case inv.Status != Pending:
+			s.scheduleInvite(tx, inv)
 		case tx.Now().Before(s.nextStep(inv)):
 			tx.Schedule(outbox.Timers, inviteRecord+id, s.nextStep(inv).Add(time.Millisecond))
-		case inv.Status != Pending:
-			deleteInvite(tx, inv)
-			dropped = []string{inv.Email, inv.InvitedBy.Email}
 		case inv.StatusAt(tx.Now()) == Expired:
 			s.endInvite(tx, inv, Expired, system)
 		default:
 			s.remind(tx, inv)
 		}
-		return dropped, nil
+		return nil
 	})
-	if err != nil {
-		return err
-	}
-	return s.index.Prune(ctx, part, dropped)
 }
 
 func findInvite(sc scope, id string) (*Invite, error) {
@@ -275,14 +277,14 @@ type InviteFilter struct {
 // Invites lists invitations: newest first, unless they are searched by a prefix.
 func (s *Service) Invites(ctx context.Context, actor Actor, org string, f InviteFilter, paging store.Paging) (store.Page[Invite], error) {
 	return inspect(ctx, s, actor, org, func(sc scope) (store.Page[Invite], error) {
-		index := inviteIndex
+		indexes := statusIndexes
 		if f.Status != "" {
 			if !slices.Contains(Statuses, f.Status) {
 				return store.Page[Invite]{}, fault.New(fault.InvalidRequest, "The status must be one of %s.", text.List(Statuses)).On("status")
 			}
-			index = statusIndexOf(f.Status)
+			indexes = []string{statusIndexOf(f.Status)}
 		}
-		page, err := search(ctx, s, sc.Tx, inviteWords, store.Listing[Invite]{Index: index, Prefix: inviteRecord, Reverse: true, Keep: func(inv *Invite) bool {
+		page, err := search(ctx, s, sc.Tx, inviteWords, store.Listing[Invite]{Index: indexes[0], Others: indexes[1:], Prefix: inviteRecord, Reverse: true, Keep: func(inv *Invite) bool {
 			status := inv.StatusAt(sc.Now())
 			return cmp.Or(f.Status, status) == status && text.Matches(f.Query, inv.Email, inv.Name)
 		}}, f.Prefix, paging)

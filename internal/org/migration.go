@@ -11,6 +11,9 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
 
+// format1Invites listed all invitations, beside the indexes by status.
+const format1Invites = "invites"
+
 // migration is how far the migration to format 2 has come. Each batch can be repeated, so it does no
 // harm that the place is kept in another partition, or that two nodes work at once.
 type migration struct {
@@ -25,16 +28,26 @@ type migrationStep func(tx *store.Tx, after string) (next string)
 func (s *Service) migrationSteps() []migrationStep {
 	return []migrationStep{
 		eachRecord(memberIndex, memberRecord, func(tx *store.Tx, m *Member) { s.indexMember(tx, m.Email, nil, m) }),
-		eachRecord(inviteIndex, inviteRecord, func(tx *store.Tx, inv *Invite) {
-			inviteWords.Move(tx, inv.ID, nil, inv)
-			reindex(tx, inv.ID, []string{inviteIndex}, inv.indexes())
+		untilDone(func(tx *store.Tx) bool {
+			return batch == drain(tx, format1Invites, inviteRecord, func(id string, inv *Invite) {
+				inviteWords.Move(tx, id, nil, inv)
+				reindex(tx, id, nil, inv.indexes())
+				if inv.Status != Pending {
+					s.scheduleInvite(tx, inv)
+				}
+			})
 		}),
-		func(tx *store.Tx, _ string) string {
-			if audit.Migrate(tx) {
-				return "more"
-			}
-			return ""
-		},
+		untilDone(audit.Migrate),
+	}
+}
+
+// untilDone is for a step that needs no position, as it takes away what it has dealt with.
+func untilDone(step func(*store.Tx) (more bool)) migrationStep {
+	return func(tx *store.Tx, _ string) string {
+		if step(tx) {
+			return "more"
+		}
+		return ""
 	}
 }
 

@@ -3,6 +3,7 @@ package org
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/audit"
@@ -76,10 +77,12 @@ func (s *Service) purgeSome(tx *store.Tx) (emails []string, done bool) {
 		s.deleteMember(tx, m)
 		emails = append(emails, m.Email)
 	})
-	found += drain(tx, inviteIndex, inviteRecord, func(_ string, inv *Invite) {
-		deleteInvite(tx, inv)
-		emails = append(emails, inv.Email)
-	})
+	for _, index := range slices.Concat(statusIndexes, []string{format1Invites}) {
+		found += drain(tx, index, inviteRecord, func(_ string, inv *Invite) {
+			deleteInvite(tx, inv)
+			emails = append(emails, inv.Email)
+		})
+	}
 	found += drain(tx, formerIndex, formerRecord, func(key string, _ *bool) { dropFormer(tx, key) })
 	found += drain(tx, keyIndex, keyRecord, func(id string, _ *Key) { tx.Delete(keyRecord + id) })
 	found += drain(tx, linkIndex, linkRecord, func(id string, _ *Link) { deleteLink(tx, id) })
@@ -110,6 +113,7 @@ func (s *Service) finishPurge(ctx context.Context, o *Org) error {
 			tx.Delete(orgCounter)
 			tx.Delete(declaredRecord)
 			tx.Delete(aliasScanRecord)
+			tx.Cancel(outbox.Timers, SweepTimer)
 			tx.Cancel(outbox.Timers, purgeTimer)
 		}
 		return nil

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"encoding/base64"
+	"slices"
 
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 )
@@ -30,17 +31,20 @@ type Page[T any] struct {
 // Listing describes a list of the records that an index names.
 type Listing[T any] struct {
 	Index   string
-	Prefix  string // the record's name is this and the entry
+	Others  []string // further indexes, whose entries are merged in
+	Prefix  string   // the record's name is this and the entry
 	Reverse bool
 	After   string        // leave out the entries up to this one
 	Keep    func(*T) bool // nil keeps all
 }
 
+func (l Listing[T]) indexes() []string { return append([]string{l.Index}, l.Others...) }
+
 func (l Listing[T]) keeps(item *T) bool { return item != nil && (l.Keep == nil || l.Keep(item)) }
 
 // List reads one page, as a snapshot that sets no condition on tx.
 func List[T any](tx *Tx, l Listing[T], paging Paging) (Page[T], error) {
-	return list(tx, l.Index, Span{After: l.After, Reverse: l.Reverse}, paging, func(entries []string) []*T {
+	return list(tx, l.indexes(), Span{After: l.After, Reverse: l.Reverse}, paging, func(entries []string) []*T {
 		items := snapshot[T](tx, l.Prefix, entries)
 		for i, item := range items {
 			if !l.keeps(item) {
@@ -58,7 +62,7 @@ func Entries(tx *Tx, index string, paging Paging) (Page[string], error) {
 
 // Walk reads one page of what the entries in a span stand for. read returns nil to leave one out.
 func Walk[T any](tx *Tx, index string, span Span, paging Paging, read func(entry string) *T) (Page[T], error) {
-	return list(tx, index, span, paging, func(entries []string) (items []*T) {
+	return list(tx, []string{index}, span, paging, func(entries []string) (items []*T) {
 		for _, entry := range entries {
 			items = append(items, read(entry))
 		}
@@ -82,7 +86,7 @@ func (p Paging) Size() int { return cmp.Or(p.Limit, defaultPage) }
 func Cursor(position string) string { return base64.RawURLEncoding.EncodeToString([]byte(position)) }
 
 // list pages through a span. load returns an item for each entry, or nil to leave it out.
-func list[T any](tx *Tx, index string, span Span, paging Paging, load func([]string) []*T) (Page[T], error) {
+func list[T any](tx *Tx, indexes []string, span Span, paging Paging, load func([]string) []*T) (Page[T], error) {
 	position, err := paging.Position()
 	if err != nil {
 		return Page[T]{}, err
@@ -94,7 +98,7 @@ func list[T any](tx *Tx, index string, span Span, paging Paging, load func([]str
 		} else {
 			span.After = max(position, span.After)
 		}
-		entries := tx.Range(index, span)
+		entries := tx.RangeAll(indexes, span)
 		for i, item := range load(entries) {
 			if position = entries[i]; item == nil {
 				continue
@@ -109,6 +113,19 @@ func list[T any](tx *Tx, index string, span Span, paging Paging, load func([]str
 			return page, nil
 		}
 	}
+}
+
+// RangeAll is Range over several indexes as if they were one. They are read in turn, so an entry
+// that moves meanwhile is missed only if it moves to an earlier one.
+func (tx *Tx) RangeAll(indexes []string, span Span) (entries []string) {
+	for _, index := range indexes {
+		entries = append(entries, tx.Range(index, span)...)
+	}
+	slices.Sort(entries)
+	if entries = slices.Compact(entries); span.Reverse {
+		slices.Reverse(entries)
+	}
+	return entries[:min(len(entries), cmp.Or(span.Limit, len(entries)))]
 }
 
 // snapshot reads through a transaction of its own, so that a long search holds one batch at a time.

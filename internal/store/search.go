@@ -44,7 +44,11 @@ func (x WordIndex[T]) Search(tx *Tx, l Listing[T], starts []string, paging Pagin
 	}
 	var start string
 	if position == "" {
-		start = x.rarest(tx, starts, tx.Count(l.Index, Span{}))
+		listed := 0
+		for _, index := range l.indexes() {
+			listed += tx.Count(index, Span{})
+		}
+		start = x.rarest(tx, starts, listed)
 	} else if strings.Contains(position, " ") {
 		i := slices.IndexFunc(starts, func(start string) bool { return strings.HasPrefix(position, start) })
 		if i < 0 {
@@ -55,7 +59,7 @@ func (x WordIndex[T]) Search(tx *Tx, l Listing[T], starts []string, paging Pagin
 	if start == "" {
 		return List(tx, l, paging)
 	}
-	return list(tx, x.Name, beginning(start), paging, func(entries []string) []*T {
+	return list(tx, []string{x.Name}, beginning(start), paging, func(entries []string) []*T {
 		words, ids := make([]string, len(entries)), make([]string, len(entries))
 		for i, entry := range entries {
 			words[i], ids[i], _ = strings.Cut(entry, " ")
