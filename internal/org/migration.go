@@ -67,13 +67,16 @@ func eachRecord[T any](index, prefix string, migrate func(*store.Tx, *T)) migrat
 }
 
 // migrationTurn is how long one call works, so that a reload or an exit need not wait for long.
-const migrationTurn = time.Second
+const migrationTurn = 200 * time.Millisecond
 
 // Migrate handles the migration's timer: it goes on for a while, and sets the timer again.
 func (s *Service) Migrate(ctx context.Context, _ store.Partition, _ string) error {
 	from, err := store.Load[migration](ctx, s.db, store.Directory, store.MigrationRecord)
 	if err != nil {
 		return err
+	}
+	if from != nil && *from == (migration{}) {
+		s.cfg.Log.Info("migrating the store in the background", zap.Int("format", store.Format))
 	}
 	at := from
 	for began := time.Now(); at != nil && time.Since(began) < migrationTurn; {

@@ -1,0 +1,107 @@
+package server_test
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/caddy-invite/caddy-invite/internal/api"
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	st "github.com/caddy-invite/caddy-invite/internal/server/servertest"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/store/embedded"
+	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
+)
+
+// heldMigration starts on format 1 with n more members. The migration has begun, but waits for an hour.
+func heldMigration(t *testing.T, onRedis bool, n int) *st.Site {
+	var k kept
+	kit.Must(t, json.Unmarshal([]byte(kit.ReadFile(t, fixtureDirectory(1)+"held.json")), &k))
+	s := &st.Site{DataDir: t.TempDir()}
+	if onRedis {
+		s.Redis = kit.StartRedis(t)
+	}
+	open := func() store.Backend {
+		if onRedis {
+			return st.RedisBackend(s.Redis, zap.NewNop())
+		}
+		backend, err := embedded.Open(s.DataDir + "/store.db")
+		kit.Must(t, err)
+		return backend
+	}
+	restoreInto(t, open(), string(kit.Format1Backup(t, n)))
+	s.Clock.Add(time.Until(k.At.Add(time.Minute)))
+	db := store.New(open(), s.Clock.Now)
+	kit.Must(t, errors.Join(db.Update(t.Context(), store.Directory, func(tx *store.Tx) error {
+		kit.Equal(t, "the migration has begun", tx.Has(store.MigrationRecord), true)
+		tx.Schedule(store.TimersQueue, store.MigrationRecord, tx.Now().Add(time.Hour))
+		return nil
+	}), db.Close()))
+	return s.Start(t, func(c *st.Config) {
+		fixtureSetup(c)
+		c.AuditRetention = 36500 * st.Day
+	})
+}
+
+func migrated(s *st.Site) {
+	s.Advance(time.Hour)
+	kit.Eventually(s.T, "the migration has finished", func() bool { return strings.Contains(s.Log.String(), "migration has finished") })
+}
+
+// answers is what the lists say, in an order that does not depend on how they were read.
+func answers(s *st.Site) string {
+	var lines []string
+	for _, path := range []string{
+		"/orgs/acme/members", "/orgs/acme/members?prefix=sean+old1", "/orgs/acme/members?prefix=gu", "/orgs/acme/invites",
+		"/orgs/acme/invites?prefix=old2&status=accepted", "/orgs/acme/events?type=member.added", "/orgs/acme/events?q=old3", "/accounts/ada@acme.test/events",
+	} {
+		for _, item := range kit.All[json.RawMessage](s.Site, path) {
+			lines = append(lines, path+" "+string(item))
+		}
+	}
+	slices.Sort(lines)
+	return strings.Join(lines, "\n")
+}
+
+func TestListsSayTheSameBeforeAndAfterTheMigration(t *testing.T) {
+	t.Parallel()
+	for _, onRedis := range []bool{false, true} {
+		t.Run(fmt.Sprint("on Redis: ", onRedis), func(t *testing.T) {
+			s := heldMigration(t, onRedis, 250)
+			s.Advance(time.Minute)
+			s.Invite("acme", "old1000@acme.test", `"send_email":false`)
+			s.Remove("acme", "old10@acme.test")
+			s.API("DELETE /accounts/old11@acme.test", "").Want(204)
+			kit.Lacks(t, s.Contents(), "old11@")
+			kit.Equal(t, "found meanwhile", len(kit.All[api.Member](s.Site, "/orgs/acme/members?prefix=sean+old1")), 109)
+			before, events := answers(s), kit.All[audit.Event](s.Site, "/orgs/acme/events")
+			kit.Equal(t, "newest first", slices.IsSortedFunc(events, func(a, b audit.Event) int { return strings.Compare(b.ID, a.ID) }), true)
+
+			migrated(s)
+			kit.Equal(t, "the lists", answers(s), before)
+			kit.Equal(t, "the audit log", fmt.Sprint(kit.All[audit.Event](s.Site, "/orgs/acme/events")), fmt.Sprint(events))
+			kit.Lacks(t, s.Contents(), "o:acme record event:", "o:acme index events ", "o:acme index events:", "index invites ", "migration", "old11@")
+			s.API("DELETE /accounts/old12@acme.test", "").Want(204)
+			kit.Lacks(t, s.Contents(), "old12@")
+		})
+	}
+}
+
+func TestAnOrganisationDeletedBeforeItsMigrationLeavesNothing(t *testing.T) {
+	t.Parallel()
+	s := heldMigration(t, false, 120)
+	s.Advance(time.Minute)
+	s.API("DELETE /orgs/acme", "").Want(204)
+	migrated(s)
+	for line := range strings.Lines(s.Contents()) {
+		if strings.HasPrefix(line, "o:acme") && !strings.Contains(line, "expiring=true") {
+			t.Error("left: ", line)
+		}
+	}
+}

@@ -1,0 +1,80 @@
+package testkit
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/address"
+	"github.com/caddy-invite/caddy-invite/internal/token"
+)
+
+// Format1Backup returns the backup in testdata/format-1, with n more members in acme: old0@acme.test
+// and so on. Each has what the first release stored in an organisation for an accepted invitation.
+func Format1Backup(t testing.TB, n int) []byte {
+	file, err := os.Open(filepath.Join(Root(), "testdata", "format-1", "backup.gz"))
+	Must(t, err)
+	defer func() { _ = file.Close() }()
+	released, err := gzip.NewReader(file)
+	Must(t, err)
+	var grown bytes.Buffer
+	zipped, _ := gzip.NewWriterLevel(&grown, gzip.BestSpeed)
+	out := &backupLines{w: bufio.NewWriter(zipped), n: -1} // the header is not counted
+	all, err := io.ReadAll(released)
+	Must(t, err)
+	for line := range strings.Lines(string(all)) {
+		if !strings.HasPrefix(line, `{"end"`) {
+			out.write(strings.TrimSpace(line))
+		}
+	}
+	now := time.Now().UTC().Truncate(time.Second)
+	for i := range n {
+		out.member(fmt.Sprintf("old%d@acme.test", i), now)
+	}
+	out.write(fmt.Sprintf(`{"end":%d}`, out.n))
+	Must(t, out.w.Flush())
+	Must(t, zipped.Close())
+	return grown.Bytes()
+}
+
+type backupLines struct {
+	w *bufio.Writer
+	n int
+}
+
+func (b *backupLines) write(line string) {
+	_, _ = b.w.WriteString(line + "\n")
+	b.n++
+}
+
+func (b *backupLines) put(kind, name, value string) {
+	b.write(fmt.Sprintf(`{"part":"o:acme",%q:%q,"value":%q}`, kind, name, value))
+}
+
+func (b *backupLines) member(email string, now time.Time) {
+	account, invite, at := token.Random(24), token.ID(now), now.Format(time.RFC3339)
+	b.put("record", "member:"+email, fmt.Sprintf(`{"id":%q,"email":%q,"name":"Séan Earlier","role":"member","joined_at":%q}`, account, email, at))
+	b.put("record", "member-id:"+account, `"`+email+`"`)
+	b.put("index", "members", email)
+	b.put("record", "invite:"+invite, fmt.Sprintf(`{"id":%q,"email":%q,"name":"Séan Earlier","role":"member","status":"accepted","invited_by":{"operator":true},`+
+		`"delivery":"sent","created_at":%[3]q,"expires_at":%[3]q,"ended_at":%[3]q}`, invite, email, at))
+	for _, index := range []string{"invites", "invites:accepted", "invites-about:" + address.Key(email)} {
+		b.put("index", index, invite)
+	}
+	b.write(fmt.Sprintf(`{"part":"o:acme","queue":"timers","value":"invite:%s","at":%d}`, invite, now.AddDate(0, 0, 90).UnixMilli()))
+	b.write(fmt.Sprintf(`{"part":"p:%s","record":"ties","value":"{\"acme\":%d}"}`, address.Key(email), now.Unix()))
+	for _, e := range [][3]string{{"invite.created", "operator", "invite_id"}, {"invite.accepted", email, "invite_id"}, {"member.added", email, "member_id"}} {
+		id, subject := token.ID(now), map[string]string{"invite_id": invite, "member_id": account}[e[2]]
+		b.put("record", "event:"+id, fmt.Sprintf(`{"id":%q,"type":%q,"at":%q,"org":"acme","actor":%q,"data":{%q:%q,"email":%q,"role":"member"}}`, id, e[0], at, e[1], e[2], subject, email))
+		for _, index := range []string{"events", "events:" + e[0], "events-about:" + address.Key(email)} {
+			b.put("index", index, id)
+		}
+	}
+}
