@@ -4,7 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/url"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -28,6 +31,7 @@ func (p pooledStore) Destruct() error { return p.Close() }
 type storage struct {
 	poolKey   string                         // the same for configurations that can share an open store
 	dialRedis func(*zap.Logger) *redis.Store // nil for the embedded store
+	place     string                         // for people to read, so without a password
 	dataDir   string
 	keys      *token.Keys // nil if the secret is the generated one
 }
@@ -38,7 +42,7 @@ func (a *App) compileStorage(c *checker) (s storage) {
 		if s.dataDir = c.expand("data_dir", cmp.Or(a.DataDir, "invite"), "invite"); !filepath.IsAbs(s.dataDir) {
 			s.dataDir = filepath.Join(caddy.AppDataDir(), s.dataDir)
 		}
-		s.poolKey = filepath.Clean(s.dataDir)
+		s.poolKey, s.place = filepath.Clean(s.dataDir), s.storeFile()
 	} else {
 		c.Require("data_dir", a.DataDir == "", "is for the embedded store; remove it, or remove redis")
 		c.Require("redis", len(a.Secret) > 0, "needs a secret that all nodes share; add `secret {env.INVITE_TOKEN_SECRET}`, and make one with `caddy invite secret`")
@@ -48,13 +52,29 @@ func (a *App) compileStorage(c *checker) (s storage) {
 		}
 		s.dialRedis, err = config.dialer()
 		c.Check("redis", err)
-		s.poolKey = fmt.Sprint(config)
+		s.poolKey, s.place = fmt.Sprint(config), redisPlace(config)
 	}
 	if len(a.Secret) > 0 {
 		s.keys, err = token.NewKeys(c.expandAll("secret", a.Secret, token.NewSecret())...)
 		c.Check("secret", err)
 	}
 	return s
+}
+
+// redisPlace leaves out the URL's user and its options, where passwords are.
+func redisPlace(config RedisConfig) string {
+	u, err := url.Parse(config.URL)
+	if err != nil {
+		return "Redis"
+	}
+	place := u.Scheme + "://" + u.Host
+	if _, err := strconv.Atoi(strings.TrimPrefix(u.Path, "/")); err == nil {
+		place += u.Path
+	}
+	if config.Prefix != "" {
+		place += " (prefix " + config.Prefix + ")"
+	}
+	return place
 }
 
 func (s storage) storeFile() string  { return filepath.Join(s.dataDir, "store.db") }

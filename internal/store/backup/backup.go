@@ -1,7 +1,7 @@
 // Package backup writes a store to a file and reads it back, into either back end.
 //
 // A backup is gzipped JSON, one object to a line: a header, the store's records, index entries and
-// timers in any order, and an end that counts them.
+// timers in any order, and an end that counts them. One of them can be there twice, with the same value.
 package backup
 
 import (
@@ -43,12 +43,17 @@ type line struct {
 	End    *int            `json:"end,omitempty"`
 }
 
+// Options says how to take a backup. It holds one moment of the store either way.
+type Options struct {
+	PauseWrites bool // rather than use the store's memory for what changes meanwhile
+}
+
 // Write writes all of a store, and returns how many things that was.
-func Write(ctx context.Context, db *store.DB, keys *token.Keys, w io.Writer) (n int, err error) {
+func Write(ctx context.Context, db *store.DB, keys *token.Keys, w io.Writer, o Options) (n int, err error) {
 	if err := db.Check(ctx); err != nil {
 		return 0, err
 	}
-	zipped, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // writes are paused meanwhile
+	zipped, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // Redis keeps old values, or pauses writes, meanwhile
 	out := json.NewEncoder(zipped)
 	out.SetEscapeHTML(false)
 	err = out.Encode(header{Backup: magic, Version: version, Format: store.Format, Secret: keys.Hash(fingerprintPurpose, magic), CreatedAt: db.Now().UTC()})
@@ -57,7 +62,11 @@ func Write(ctx context.Context, db *store.DB, keys *token.Keys, w io.Writer) (n 
 			err = out.Encode(l)
 		}
 	}
-	dumped := db.Dump(ctx, func(c *store.Commit) error {
+	dump := db.Dump
+	if o.PauseWrites {
+		dump = db.DumpPaused
+	}
+	dumped := dump(ctx, func(c *store.Commit) error {
 		for _, r := range c.Records {
 			l := line{Part: c.Part, Record: r.Name, Value: string(r.Value)}
 			if r.TTL != 0 {

@@ -22,18 +22,20 @@ const (
 
 // commitScript checks a commit's conditions and applies its writes.
 //
-// KEYS: the operation's marker, the shard's pause flag, its count of notices, then one key a step.
+// KEYS: the operation's marker, the shard's backup hash, its count of notices, then one key a step.
 // ARGV: the marker's lifetime ("" if nothing is written, ending in "!" to write even when full), the
 // notice channel, the shard, the notice ("" for none), then three a step: its name and two operands.
 // Result: 1 if applied, now or by an earlier copy of this call; 0 on a conflict.
 //
 // Nothing is written until every condition has passed, because Redis does not undo half a script.
+// While a backup is keeping old values, each write first leaves one in its hash: see hold.go.
 var commitScript = redis.NewScript(`
 local writes = ARGV[1] ~= ''
-if writes then
-  local flags = redis.call('MGET', KEYS[1], KEYS[2])
-  if flags[1] then return 1 end
-  if flags[2] then return redis.error_reply('PAUSED a backup is being taken') end
+local backup
+if writes and redis.call('EXISTS', KEYS[1], KEYS[2]) > 0 then
+  if redis.call('EXISTS', KEYS[1]) == 1 then return 1 end
+  backup = redis.call('HGET', KEYS[2], 'state')
+  if backup == 'paused' then return redis.error_reply('PAUSED a backup is being taken') end
 end
 
 local counters = {}
@@ -61,6 +63,17 @@ if not writes then return 1 end
 local lifetime, evenWhenFull = string.match(ARGV[1], '(%d+)(!?)')
 if evenWhenFull == '!' then redis.call('DEL', KEYS[1]) end
 redis.call('SET', KEYS[1], '', 'PX', lifetime)
+if backup == 'keeping' then
+  for i = 4, #KEYS do
+    local key, step, a = KEYS[i], ARGV[3*i-7], ARGV[3*i-6]
+    if step == 'add' or step == 'remove' or step == 'keep' then
+      redis.call('HSETNX', KEYS[2], key .. '\0' .. a, redis.call('ZSCORE', key, a) or '')
+    elseif (step == 'put' or step == 'delete' or step == 'take') and redis.call('HEXISTS', KEYS[2], key) == 0 then
+      local old = redis.call('GET', key)
+      redis.call('HSET', KEYS[2], key, old and string.format('%d ', redis.call('PTTL', key)) .. old or '')
+    end
+  end
+end
 for i = 4, #KEYS do
   local key, step, a, b = KEYS[i], ARGV[3*i-7], ARGV[3*i-6], ARGV[3*i-5]
   if step == 'put' then
@@ -111,7 +124,7 @@ func (s *Store) scriptCall(c *store.Commit) *scriptCall {
 		notices[i] = string(part)
 	}
 	call := &scriptCall{
-		keys: []string{s.keys.operation(shard, token.Random(20)), s.keys.pause(shard), s.keys.noticeCount(shard)},
+		keys: []string{s.keys.operation(shard, token.Random(20)), s.keys.backup(shard), s.keys.noticeCount(shard)},
 		args: []string{lifetime, s.keys.channel, strconv.Itoa(shard), strings.Join(notices, " ")},
 	}
 	for _, r := range c.Unchanged {

@@ -49,13 +49,20 @@ func (k keyNames) index(part store.Partition, name string) string {
 func (k keyNames) queue(shard int, name string) string   { return k.key(shard, queueKind, name) }
 func (k keyNames) operation(shard int, id string) string { return k.key(shard, ownKind, "op:"+id) }
 func (k keyNames) noticeCount(shard int) string          { return k.key(shard, ownKind, "notices") }
-func (k keyNames) pause(shard int) string                { return k.key(shard, ownKind, "pause") }
+func (k keyNames) backup(shard int) string               { return k.key(shard, ownKind, "backup") }
 
 // parse undoes key.
 func (k keyNames) parse(key string) (kind, name string) {
 	_, rest, _ := strings.Cut(strings.TrimPrefix(key, k.prefix), "}")
 	kind, name, _ = strings.Cut(rest, ":")
 	return kind + ":", name
+}
+
+// shardOf returns the shard in a key's hash tag.
+func (k keyNames) shardOf(key string) int {
+	tag, _, _ := strings.Cut(strings.TrimPrefix(key, k.prefix+"{"), "}")
+	shard, _ := strconv.Atoi(tag)
+	return shard
 }
 
 func (k keyNames) timer(queue string, z redis.Z) store.Timer {
