@@ -22,6 +22,7 @@ func TestABackupMovesAnInstallationThereAndBack(t *testing.T) {
 		kit.Contains(t, r.Err, cause)
 	}
 	refused(first, "use --url", "backup", file)
+	first.MustRun("invite", "backup", file, "--pause-writes")
 	first.MustRun("invite", "backup", file)
 
 	onRedis := kit.NewCaddy(t, kit.Options{Redis: kit.StartCluster(t, nil).URL()})
@@ -34,14 +35,14 @@ func TestABackupMovesAnInstallationThereAndBack(t *testing.T) {
 	kit.Must(t, errors.Join(err, os.WriteFile(file+".cut", whole[:len(whole)-4], 0o600)))
 	refused(onRedis, "cut short", "restore", file+".cut")
 	refused(onRedis, "is empty", "backup", file)
-	onRedis.MustRun("invite", "restore", file, "--config", onRedis.Caddyfile())
+	kit.Contains(t, onRedis.Run("invite", "restore", file, "--config", onRedis.Caddyfile()).Err, "Restored", "into redis+cluster://127.0.0.1:")
 	refused(onRedis, "not empty", "restore", file)
 	onRedis.Start()
 	kit.Equal(t, "the cookie on Redis", onRedis.Visiting(ada).Who(), "ada@acme.test acme owner")
 	onRedis.Register(kit.Path(pending.AcceptURL), "Bob")
 	onRedis.Mail.Stop()
 	queued := onRedis.Invite("acme", "eve@acme.test")
-	onRedis.MustRun("invite", "backup", file, "--config", onRedis.Caddyfile())
+	onRedis.MustRun("invite", "backup", file, "--pause-writes", "--config", onRedis.Caddyfile())
 
 	back := kit.NewCaddy(t, kit.Options{Global: "secret {env.INVITE_TOKEN_SECRET}", Env: []string{env}})
 	back.MustRun("invite", "restore", file, "--config", back.Caddyfile())
