@@ -260,3 +260,15 @@ func TestADumpFailsAfterAFailoverEvenIfItIsUndone(t *testing.T) {
 	kit.Equal(t, "the dump", err, errMoving)
 	kit.Equal(t, "the next", strings.Join(slices.Collect(maps.Keys(mustDump(t, s.Dump, nil))), ", "), "d/x")
 }
+
+func TestNoShardKeepsOldValuesUntilAllArePaused(t *testing.T) {
+	t.Parallel()
+	ctx, s := t.Context(), closedWithTest(t, onCluster(kit.StartCluster(t, nil), "invite:"))
+	last := s.keys.shards - 1
+	kit.Must(t, s.client.HSet(ctx, s.keys.backup(last), "holder", "another").Err())
+	kit.Equal[error](t, "taking the hold", hold{s, "this"}.take(ctx, keeping), errHeld)
+	for shard := range last {
+		state := s.client.HGet(ctx, s.keys.backup(shard), "state").Val()
+		kit.Equal(t, "a shard that is "+state+" takes writes for this backup", state == string(keeping), false)
+	}
+}
