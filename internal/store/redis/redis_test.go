@@ -51,7 +51,7 @@ func TestADumpFailsRatherThanMissKeys(t *testing.T) {
 	}
 
 	kit.Must(t, dumpWhile(func() { kit.Contains(t, fmt.Sprint(dumpWhile(func() {})), "another backup is running") }))
-	kit.Contains(t, fmt.Sprint(dumpWhile(func() { kit.Must(t, backend.client.Del(ctx, backend.keys.pause(0)).Err()) })), "lost its hold")
+	kit.Contains(t, fmt.Sprint(dumpWhile(func() { kit.Must(t, backend.client.Del(ctx, backend.keys.backup(0)).Err()) })), "lost its hold")
 
 	setSlot(from, "migrating", to.ClusterMyID(ctx).Val())
 	kit.Equal(t, "while a slot moves", dumpWhile(func() {}), errMoving)
