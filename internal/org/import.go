@@ -7,16 +7,10 @@ import (
 	"strconv"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/roster"
 	"github.com/caddy-invite/caddy-invite/internal/text"
 )
-
-// indexWorkers lets the embedded store share one fsync among many writes to the person index, and
-// leaves Redis connections for the gate.
-const indexWorkers = 8
 
 // Import says how to invite a list.
 type Import struct {
@@ -96,12 +90,17 @@ func (s *Service) checkRows(sc scope, rows []roster.Row, in Import) []Outcome {
 	return outcomes
 }
 
-// inviteRows sets each row's result, and returns those that were invited.
-func (s *Service) inviteRows(sc scope, rows []*Outcome, in Import, total int) (invited []*Outcome) {
+func emailsOf(rows []*Outcome) []string {
 	emails := make([]string, len(rows))
 	for i, o := range rows {
 		emails[i] = o.Email
 	}
+	return emails
+}
+
+// inviteRows sets each row's result, and returns those that were invited.
+func (s *Service) inviteRows(sc scope, rows []*Outcome, in Import, total int) (invited []*Outcome) {
+	emails := emailsOf(rows)
 	prefetchInvitees(sc.Tx, emails...)
 	queue := outbox.Bulk
 	if total == 1 {
@@ -124,12 +123,7 @@ func (s *Service) inviteRows(sc scope, rows []*Outcome, in Import, total int) (i
 }
 
 func (s *Service) commitRows(ctx context.Context, actor Actor, org string, rows []*Outcome, in Import, total int) error {
-	var writes errgroup.Group
-	writes.SetLimit(indexWorkers)
-	for _, o := range rows {
-		writes.Go(func() error { return s.index.add(ctx, o.Email, org) })
-	}
-	if err := writes.Wait(); err != nil {
+	if err := s.index.addAll(ctx, emailsOf(rows), org); err != nil {
 		return err
 	}
 	_, err := manage(ctx, s, actor, org, func(sc scope) ([]*Outcome, error) { return s.inviteRows(sc, rows, in, total), nil })

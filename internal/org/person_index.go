@@ -28,27 +28,42 @@ func NewPersonIndex(db *store.DB) PersonIndex { return PersonIndex{db: db} }
 // orgList is one address's entries: the Unix time at which each organisation was last added.
 type orgList map[string]int64
 
+func changeList(tx *store.Tx, change func(orgList, time.Time)) {
+	list := orgList{}
+	if stored := store.Get[orgList](tx, orgListRecord); stored != nil {
+		list = *stored
+	}
+	had := len(list)
+	if change(list, tx.Now()); len(list) < had || len(list) == 0 {
+		tx.EvenWhenFull()
+	}
+	if len(list) == 0 {
+		tx.Delete(orgListRecord)
+	} else {
+		store.Put(tx, orgListRecord, list)
+	}
+}
+
 func (x PersonIndex) change(ctx context.Context, email string, change func(orgList, time.Time)) error {
 	return x.db.Update(ctx, account.Partition(email), func(tx *store.Tx) error {
-		list := orgList{}
-		if stored := store.Get[orgList](tx, orgListRecord); stored != nil {
-			list = *stored
-		}
-		had := len(list)
-		if change(list, tx.Now()); len(list) < had || len(list) == 0 {
-			tx.EvenWhenFull()
-		}
-		if len(list) == 0 {
-			tx.Delete(orgListRecord)
-		} else {
-			store.Put(tx, orgListRecord, list)
-		}
+		changeList(tx, change)
 		return nil
 	})
 }
 
 func (x PersonIndex) add(ctx context.Context, email, org string) error {
-	return x.change(ctx, email, func(list orgList, now time.Time) { list[org] = now.Unix() })
+	return x.addAll(ctx, []string{email}, org)
+}
+
+// addAll takes each address once.
+func (x PersonIndex) addAll(ctx context.Context, emails []string, org string) error {
+	parts := make([]store.Partition, len(emails))
+	for i, email := range emails {
+		parts[i] = account.Partition(email)
+	}
+	return x.db.UpdateEach(ctx, parts, orgListRecord, func(tx *store.Tx) {
+		changeList(tx, func(list orgList, now time.Time) { list[org] = now.Unix() })
+	})
 }
 
 func (x PersonIndex) orgs(ctx context.Context, email string) ([]string, error) {

@@ -97,11 +97,7 @@ func (db *DB) Dump(ctx context.Context, yield func(*Commit) error) error {
 
 // Fill lets fill write to a store that is empty, and say in which format. Until that has succeeded,
 // no Caddy will use the store.
-func (db *DB) Fill(ctx context.Context, fill func() error) error {
-	return db.fillAs(ctx, func() (int, error) { return Format, fill() })
-}
-
-func (db *DB) fillAs(ctx context.Context, fill func() (format int, err error)) error {
+func (db *DB) Fill(ctx context.Context, fill func() (format int, err error)) error {
 	const filling = "restoring"
 	version, err := readFormat(ctx, db.backend)
 	if err != nil {

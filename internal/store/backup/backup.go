@@ -50,13 +50,14 @@ type Options struct {
 
 // Write writes all of a store, and returns how many things that was.
 func Write(ctx context.Context, db *store.DB, keys *token.Keys, w io.Writer, o Options) (n int, err error) {
-	if err := db.Check(ctx); err != nil {
+	format, err := db.StoredFormat(ctx)
+	if err != nil {
 		return 0, err
 	}
 	zipped, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // Redis keeps old values, or pauses writes, meanwhile
 	out := json.NewEncoder(zipped)
 	out.SetEscapeHTML(false)
-	err = out.Encode(header{Backup: magic, Version: version, Format: store.Format, Secret: keys.Hash(fingerprintPurpose, magic), CreatedAt: db.Now().UTC()})
+	err = out.Encode(header{Backup: magic, Version: version, Format: format, Secret: keys.Hash(fingerprintPurpose, magic), CreatedAt: db.Now().UTC()})
 	write := func(l line) {
 		if n++; err == nil {
 			err = out.Encode(l)

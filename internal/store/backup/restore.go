@@ -29,6 +29,7 @@ type Summary struct {
 	CreatedAt time.Time
 
 	secret string
+	format int
 }
 
 // MadeWith reports whether the secret that was in use is among the keys.
@@ -47,7 +48,7 @@ func read(r io.Reader, yield func(line) error) (Summary, error) {
 	}
 	in := json.NewDecoder(zipped)
 	var h header
-	if in.Decode(&h) != nil || h.Backup != magic {
+	if in.Decode(&h) != nil || h.Backup != magic || h.Format < 1 {
 		return Summary{}, notOurs
 	}
 	if h.Version > version || h.Format > store.Format {
@@ -58,7 +59,7 @@ func read(r io.Reader, yield func(line) error) (Summary, error) {
 		err := in.Decode(&l)
 		// Reading on to the very end is what checks gzip's checksum.
 		if err == nil && l.End != nil && *l.End == n && errors.Is(in.Decode(new(line)), io.EOF) {
-			return Summary{Items: n, CreatedAt: h.CreatedAt, secret: h.Secret}, nil
+			return Summary{Items: n, CreatedAt: h.CreatedAt, secret: h.Secret, format: h.Format}, nil
 		}
 		if err != nil || l.Part == "" || l.Value == "" || cmp.Or(l.Record, l.Index, l.Queue) == "" {
 			return Summary{}, fmt.Errorf("the backup is damaged or cut short, at line %d", n+2)
@@ -71,18 +72,18 @@ func read(r io.Reader, yield func(line) error) (Summary, error) {
 
 // Restore fills an empty store from a backup that has passed Verify.
 func Restore(ctx context.Context, db *store.DB, r io.Reader) error {
-	return db.Fill(ctx, func() error {
+	return db.Fill(ctx, func() (int, error) {
 		var held []line
-		_, err := read(r, func(l line) (err error) {
+		summary, err := read(r, func(l line) (err error) {
 			if held = append(held, l); len(held) == linesAtOnce {
 				err, held = write(ctx, db, held), nil
 			}
 			return err
 		})
 		if err != nil {
-			return err
+			return 0, err
 		}
-		return write(ctx, db, held)
+		return summary.format, write(ctx, db, held)
 	})
 }
 
