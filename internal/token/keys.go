@@ -85,6 +85,14 @@ func hash(key []byte, value string) string {
 // Hash returns the keyed hash of a value under the first secret.
 func (k *Keys) Hash(purpose Purpose, value string) string { return hash(k.keys(purpose)[0], value) }
 
+// Hashes returns the keyed hash of a value under each secret, in their order.
+func (k *Keys) Hashes(purpose Purpose, value string) (sums []string) {
+	for _, key := range k.keys(purpose) {
+		sums = append(sums, hash(key, value))
+	}
+	return sums
+}
+
 // Matches reports whether sum is the value's keyed hash under any of the secrets.
 func (k *Keys) Matches(purpose Purpose, value, sum string) bool {
 	for _, key := range k.keys(purpose) {

@@ -2,25 +2,17 @@
 package temp
 
 import (
-	"bytes"
-	"compress/flate"
 	"context"
-	"encoding/json"
-	"errors"
 	"time"
 
-	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
 )
 
-const (
-	purpose = token.Purpose("stash")
-	// maxPacked holds the result of the largest ordinary import, and keeps one record from stalling Redis.
-	maxPacked = 6 << 20
-)
+const purpose = token.Purpose("stash")
 
-// Store is a place for values of one type. Names are hashed, so they may hold anything.
+// Store is a place for values of one type. Names are hashed, so they may hold anything. A value
+// is found for as long as the secret that it was put under is listed.
 type Store[T any] struct {
 	DB   *store.DB
 	Keys *token.Keys
@@ -31,31 +23,38 @@ type entry[T any] struct {
 	Until time.Time `json:"until"`
 }
 
-func (s Store[T]) record(name string) string { return "stash:" + s.Keys.Hash(purpose, name) }
+// records returns a name's record under each secret. At most one exists, and the first is written.
+func (s Store[T]) records(name string) []string {
+	records := s.Keys.Hashes(purpose, name)
+	for i, hash := range records {
+		records[i] = "stash:" + hash
+	}
+	return records
+}
 
 func (s Store[T]) get(tx *store.Tx, name string) *T {
-	sealed := store.Get[string](tx, s.record(name))
-	if sealed == nil {
-		return nil
+	records := s.records(name)
+	tx.Prefetch(records...)
+	for _, record := range records {
+		if sealed := store.Get[string](tx, record); sealed != nil {
+			if e, ok := Open[entry[T]](s.Keys, *sealed); ok && tx.Now().Before(e.Until) {
+				return &e.Value
+			}
+		}
 	}
-	var e entry[T]
-	packed, ok := token.Open[[]byte](s.Keys, purpose, *sealed)
-	if !ok || json.NewDecoder(flate.NewReader(bytes.NewReader(packed))).Decode(&e) != nil || !tx.Now().Before(e.Until) {
-		return nil
-	}
-	return &e.Value
+	return nil
 }
 
 func (s Store[T]) put(tx *store.Tx, name string, value T, ttl time.Duration) error {
-	var packed bytes.Buffer
-	packer, _ := flate.NewWriter(&packed, flate.BestSpeed)
-	if err := errors.Join(json.NewEncoder(packer).Encode(entry[T]{Value: value, Until: tx.Now().Add(ttl)}), packer.Close()); err != nil {
+	sealed, err := Seal(s.Keys, entry[T]{Value: value, Until: tx.Now().Add(ttl)})
+	if err != nil {
 		return err
 	}
-	if packed.Len() > maxPacked {
-		return fault.New(fault.TooLarge, "That is too much to keep for the next step. Split it into smaller parts.")
+	records := s.records(name)
+	store.PutFor(tx, records[0], sealed, ttl)
+	for _, record := range records[1:] {
+		tx.Delete(record)
 	}
-	store.PutFor(tx, s.record(name), token.Seal(s.Keys, purpose, packed.Bytes()), ttl)
 	return nil
 }
 
@@ -82,7 +81,10 @@ func (s Store[T]) Claim(ctx context.Context, name string, value T, ttl time.Dura
 // Drop frees a name.
 func (s Store[T]) Drop(ctx context.Context, name string) error {
 	return s.DB.Update(ctx, store.Directory, func(tx *store.Tx) error {
-		tx.Delete(s.record(name))
+		tx.EvenWhenFull()
+		for _, record := range s.records(name) {
+			tx.Delete(record)
+		}
 		return nil
 	})
 }
