@@ -3,6 +3,8 @@ package gate
 import (
 	"testing"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/caddy-invite/caddy-invite/internal/policy"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
@@ -17,4 +19,13 @@ func ManagedHeaders(t *testing.T, headers HeaderOptions) []string {
 	site, err := NewSite(Options{Headers: headers}, policy.Policy{})
 	kit.Must(t, err)
 	return site.headers.managed
+}
+
+// Misses returns how many requests have not found their identity in the cache.
+func (g *Gate) Misses(t testing.TB) int {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(g.cfg.Metrics.misses)
+	families, err := registry.Gather()
+	kit.Must(t, err)
+	return int(families[0].GetMetric()[0].GetCounter().GetValue())
 }

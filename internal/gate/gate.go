@@ -66,6 +66,7 @@ func New(cfg Config) *Gate {
 	cache := &identityCache{
 		db: cfg.DB, accounts: cfg.Accounts, orgs: cfg.Orgs, metrics: cfg.Metrics,
 		cache: otter.Must(&otter.Options[identityKey, *identity]{MaximumSize: cfg.CacheSize}),
+		reads: map[identityKey]*sharedRead{},
 	}
 	return &Gate{cfg: cfg, cache: cache, inFlight: &inFlight{db: cfg.DB, cache: cache}}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"math/rand/v2"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -64,10 +65,21 @@ type identityCache struct {
 	orgs     *org.Service
 	metrics  *Metrics
 	cache    *otter.Cache[identityKey, *identity]
+
+	mu    sync.Mutex
+	reads map[identityKey]*sharedRead // those under way
 }
 
 func (c *identityCache) current(id *identity) bool {
 	return c.db.Changes.Current(id.mark, id.topics[:]) && c.db.Now().Before(id.until)
+}
+
+// cached returns the entry for a key if it is current, or nil.
+func (c *identityCache) cached(key identityKey) *identity {
+	if id, ok := c.cache.GetIfPresent(key); ok && c.current(id) {
+		return id
+	}
+	return nil
 }
 
 // get returns who presented a credential, or errNoSignIn.
@@ -76,7 +88,7 @@ func (c *identityCache) get(ctx context.Context, site *Site, p presented, wanted
 		return nil, errNoSignIn
 	}
 	key := identityKey{presented: p, site: site, org: wantedOrg}
-	if id, ok := c.cache.GetIfPresent(key); ok && c.current(id) {
+	if id := c.cached(key); id != nil {
 		c.metrics.hits.Inc()
 		return id, nil
 	}
@@ -86,13 +98,7 @@ func (c *identityCache) get(ctx context.Context, site *Site, p presented, wanted
 	if !signed {
 		return nil, errNoSignIn
 	}
-	id, err := c.load(ctx, site, credential, wantedOrg)
-	if err == nil {
-		c.cache.Set(key, id)
-	} else if fault.As(err) != nil {
-		c.cache.Invalidate(key)
-	}
-	return id, err
+	return c.fill(ctx, key, credential)
 }
 
 func (c *identityCache) load(ctx context.Context, site *Site, credential account.Credential, wantedOrg string) (*identity, error) {
