@@ -26,7 +26,7 @@ type Admitted struct {
 	headerSent      bool
 
 	cut    atomic.Bool
-	cancel context.CancelFunc // nil unless the request asks for a stream
+	cancel context.CancelFunc // nil where a deadline is enough to end the request
 
 	// These belong to inFlight.
 	previous, next *Admitted
@@ -70,8 +70,9 @@ func (p *Admitted) Serve(r *http.Request, next Next) error {
 	if p.id == nil {
 		return next.ServeHTTP(p, r)
 	}
-	// Only a cancelled context closes a tunnel. Other requests are spared the cost of one.
-	if asksForStream(r) {
+	// Only a cancelled context closes a tunnel, or stops an HTTP/3 request that waits for the app, as
+	// quic-go does nothing when a deadline passes. Other requests are spared the cost of one.
+	if r.ProtoMajor == 3 || asksForStream(r) {
 		var ctx context.Context
 		ctx, p.cancel = context.WithCancel(r.Context())
 		defer p.cancel()
