@@ -22,7 +22,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/roster"
 	"github.com/caddy-invite/caddy-invite/internal/store"
-	"github.com/caddy-invite/caddy-invite/internal/store/temp"
+	"github.com/caddy-invite/caddy-invite/internal/store/receipt"
 	"github.com/caddy-invite/caddy-invite/internal/text"
 	"github.com/caddy-invite/caddy-invite/internal/token"
 	"github.com/caddy-invite/caddy-invite/internal/web"
@@ -45,10 +45,9 @@ type Config struct {
 
 // Server answers the API's requests.
 type Server struct {
-	cfg     Config
-	orgs    *org.Service
-	mux     *http.ServeMux
-	answers temp.Store[answer]
+	cfg  Config
+	orgs *org.Service
+	mux  *http.ServeMux
 }
 
 // call is one request by a known actor.
@@ -57,6 +56,8 @@ type call struct {
 	w     http.ResponseWriter
 	actor org.Actor
 	raw   []byte // the body, once read
+
+	attempt *receipt.Call // nil without an Idempotency-Key
 }
 
 type route struct {
@@ -117,7 +118,7 @@ func Routes() (patterns []string) {
 
 // New returns the API's server.
 func New(cfg Config) *Server {
-	s := &Server{cfg: cfg, orgs: cfg.Orgs, mux: http.NewServeMux(), answers: temp.Store[answer]{DB: cfg.DB, Keys: cfg.Keys}}
+	s := &Server{cfg: cfg, orgs: cfg.Orgs, mux: http.NewServeMux()}
 	methods := map[string][]string{}
 	for _, r := range routes {
 		method, path, _ := strings.Cut(r.pattern, " ")

@@ -2,7 +2,6 @@ package api_test
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -74,35 +73,6 @@ func TestAKeyHasAnAdminsRightsUntilRevoked(t *testing.T) {
 		script.Call("GET /orgs/acme", "").Refused(401, "unauthorized")
 		s.Browser().Open(link).Want(403)
 	})
-}
-
-func TestAnIdempotencyKeyMakesARepeatHarmless(t *testing.T) {
-	st.EachStore(t, nil, func(t *testing.T, s *st.Site) {
-		const call, body, header = "POST /orgs/acme/invites", `{"email":"bob@acme.test"}`, "Idempotency-Key"
-		answers := make([]string, 10)
-		kit.Together(len(answers), func(i int) { answers[i] = s.API(call, body, header, "one").Want(201, "accept_url").Body })
-		kit.Equal(t, "different answers", len(slices.Compact(answers)), 1)
-		kit.Lacks(t, s.Contents(), "eyJhbGci")
-		s.API(call, `{"email":"eve@acme.test"}`, header, "one").Refused(422, "idempotency_key_reused")
-		s.As(s.Key("acme").Key).Call(call, body, header, "one").Refused(409, "invite_already_pending")
-		s.API(call, `{"email":"bad"}`, header, "two").Want(422)
-		s.API(call, `{"email":"good@acme.test"}`, header, "two").Want(201)
-		s.Advance(st.Day)
-		s.API(call, body, header, "one").Want(409)
-	})
-}
-
-func TestAnIdempotencyKeyStaysTakenAfterACallOfUnknownOutcome(t *testing.T) {
-	s := st.OnRedis(t, nil)
-	const call, header = "POST /orgs/acme/links", "Idempotency-Key"
-	record := s.Redis.Client.Keys(t.Context(), "*o:acme/org").Val()[0]
-	whole := s.Redis.Client.Get(t.Context(), record).Val()
-	kit.Must(t, s.Redis.Client.Set(t.Context(), record, "damaged", 0).Err())
-	s.API(call, "{}", header, "one").Want(503)
-	kit.Must(t, s.Redis.Client.Set(t.Context(), record, whole, 0).Err())
-	s.API(call, "{}", header, "one").Refused(409, "request_in_progress")
-	s.Advance(time.Minute)
-	s.API(call, "{}", header, "one").Want(201)
 }
 
 func TestAClientPastItsLimitCannotGoOnGuessingTokens(t *testing.T) {

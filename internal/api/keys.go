@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -20,6 +21,12 @@ func presentKey(k *org.Key) keyJSON {
 	return keyJSON{ID: k.ID, Name: k.Name, CreatedBy: k.CreatedBy.String(), CreatedAt: k.CreatedAt}
 }
 
+func presentNewKey(key org.NewKey) keyJSON {
+	out := presentKey(key.Key)
+	out.Key = key.Secret
+	return out
+}
+
 func (s *Server) createKey(c *call) error {
 	body, err := decode[struct {
 		Name string `json:"name"`
@@ -27,12 +34,9 @@ func (s *Server) createKey(c *call) error {
 	if err != nil {
 		return err
 	}
-	key, err := s.orgs.CreateKey(c.Context(), c.actor, c.org(), body.Name)
-	return reply(c, http.StatusCreated, func(key org.NewKey) keyJSON {
-		out := presentKey(key.Key)
-		out.Key = key.Secret
-		return out
-	}, key, err)
+	return perform(c, http.StatusCreated, presentNewKey, func(ctx context.Context) (org.NewKey, error) {
+		return s.orgs.CreateKey(ctx, c.actor, c.org(), body.Name)
+	})
 }
 
 func (s *Server) listKeys(c *call) error {

@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"time"
 
@@ -57,8 +58,9 @@ func (s *Server) createLink(c *call) error {
 	if body.MaxUses != nil {
 		terms.MaxUses = cmp.Or(*body.MaxUses, -1) // 0 must not come to mean no limit
 	}
-	link, err := s.orgs.CreateLink(c.Context(), c.actor, c.org(), terms, ttl)
-	return reply(c, http.StatusCreated, s.presentLink(c), link, err)
+	return perform(c, http.StatusCreated, s.presentLink(c), func(ctx context.Context) (*org.Link, error) {
+		return s.orgs.CreateLink(ctx, c.actor, c.org(), terms, ttl)
+	})
 }
 
 func (s *Server) listLinks(c *call) error {
@@ -98,11 +100,13 @@ func (s *Server) listRequests(c *call) error {
 }
 
 func (s *Server) approveRequest(c *call) error {
-	m, err := s.orgs.Approve(c.Context(), c.actor, c.org(), c.id(), "")
-	return reply(c, http.StatusOK, presentMember, m, err)
+	return perform(c, http.StatusOK, presentMember, func(ctx context.Context) (*org.Member, error) {
+		return s.orgs.Approve(ctx, c.actor, c.org(), c.id(), "")
+	})
 }
 
 func (s *Server) refuseRequest(c *call) error {
-	r, err := s.orgs.Refuse(c.Context(), c.actor, c.org(), c.id())
-	return reply(c, http.StatusOK, presentRequest, r, err)
+	return perform(c, http.StatusOK, presentRequest, func(ctx context.Context) (*org.Request, error) {
+		return s.orgs.Refuse(ctx, c.actor, c.org(), c.id())
+	})
 }

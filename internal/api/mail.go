@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -42,6 +43,7 @@ func (s *Server) getMailStatus(c *call) error {
 }
 
 func (s *Server) retryFailedMail(c *call) error {
-	done, err := s.orgs.RetryFailed(c.Context(), c.actor, c.org())
-	return reply(c, http.StatusOK, func(done org.Retried) Retried { return Retried(done) }, done, err)
+	return perform(c, http.StatusOK, func(done org.Retried) Retried { return Retried(done) }, func(ctx context.Context) (org.Retried, error) {
+		return s.orgs.RetryFailed(ctx, c.actor, c.org())
+	})
 }

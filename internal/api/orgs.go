@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -65,8 +66,9 @@ func (s *Server) createOrg(c *call) error {
 	if err != nil {
 		return err
 	}
-	o, err := s.orgs.Create(c.Context(), c.actor, body.ID, body.settings())
-	return reply(c, http.StatusCreated, s.presentOrg, o, err)
+	return perform(c, http.StatusCreated, s.presentOrg, func(ctx context.Context) (*org.Org, error) {
+		return s.orgs.Create(ctx, c.actor, body.ID, body.settings())
+	})
 }
 
 func (s *Server) listOrgs(c *call) error {

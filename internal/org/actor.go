@@ -8,6 +8,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/store/receipt"
 )
 
 // system is the actor of what happens by itself.
@@ -151,8 +152,14 @@ func scoped[T any](s *Service, actor Actor, fn func(scope) (T, error)) func(*sto
 	}
 }
 
-// manage runs a change that only those who manage the organisation may make.
+// manage runs a change that only those who manage the organisation may make. If its result is
+// the answer to a call with an Idempotency-Key, that is kept in the same commit.
 func manage[T any](ctx context.Context, s *Service, actor Actor, id string, fn func(scope) (T, error)) (T, error) {
+	return receipt.Change(ctx, s.db, partition(id), scoped(s, actor, fn))
+}
+
+// manageStep is manage for a commit that more will follow, so that its result is not yet the answer.
+func manageStep[T any](ctx context.Context, s *Service, actor Actor, id string, fn func(scope) (T, error)) (T, error) {
 	return store.Change(ctx, s.db, partition(id), scoped(s, actor, fn))
 }
 

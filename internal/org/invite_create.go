@@ -122,16 +122,17 @@ func (s *Service) issue(ctx context.Context, actor Actor, org string, create fun
 	if err != nil {
 		return Issued{}, err
 	}
-	issued, err := manage(ctx, s, actor, org, func(sc scope) (issued Issued, err error) {
-		if issued.Invite, err = create(sc); err == nil && actor.Operator {
+	_ = s.explainWaiting(ctx, planned) // it is made, whether or not the reason can be read
+	return manage(ctx, s, actor, org, func(sc scope) (issued Issued, err error) {
+		if issued.Invite, err = create(sc); err != nil {
+			return issued, err
+		}
+		issued.DeliveryError = planned.DeliveryError // for the answer only: the record is written
+		if actor.Operator {
 			issued.AcceptURL, err = s.link(sc.org, issued.Invite)
 		}
 		return issued, err
 	})
-	if err == nil {
-		_ = s.explainWaiting(ctx, issued.Invite) // it is made, whether or not the reason can be read
-	}
-	return issued, err
 }
 
 // invite applies every rule for inviting. It writes nothing before the last check has passed, so an

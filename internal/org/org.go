@@ -10,6 +10,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/store/receipt"
 )
 
 const orgRecord = "org"
@@ -118,7 +119,7 @@ func (s *Service) configure(ctx context.Context, id string, change func(*store.T
 	if err != nil {
 		return nil, err
 	}
-	after, err := store.Change(ctx, s.db, partition(id), change)
+	after, err := receipt.Change(ctx, s.db, partition(id), change)
 	if err != nil {
 		return nil, err
 	}
