@@ -163,6 +163,7 @@ func TestARepeatRunsIfTheFirstCallChangedNothing(t *testing.T) {
 		backend.Set(nil)
 		s.API(newKey, `{"name":"another"}`, keyHeader, "failed").Refused(422, "idempotency_key_reused")
 		s.API(newKey, keyBody, keyHeader, "failed").Want(201)
+		s.API(newKey, keyBody, keyHeader, "crashed").Refused(409, "request_in_progress")
 		s.Advance(time.Minute)
 		s.API(newKey, keyBody, keyHeader, "crashed").Want(201)
 		kit.Equal(t, "keys", len(s.Events("acme", "key.created")), 2)

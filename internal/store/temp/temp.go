@@ -68,16 +68,6 @@ func (s Store[T]) Put(ctx context.Context, name string, value T, ttl time.Durati
 	return s.DB.Update(ctx, store.Directory, func(tx *store.Tx) error { return s.put(tx, name, value, ttl) })
 }
 
-// Claim is Put if the name is free. If it is not, it returns the value that is there.
-func (s Store[T]) Claim(ctx context.Context, name string, value T, ttl time.Duration) (*T, error) {
-	return store.Change(ctx, s.DB, store.Directory, func(tx *store.Tx) (*T, error) {
-		if held := s.get(tx, name); held != nil {
-			return held, nil
-		}
-		return nil, s.put(tx, name, value, ttl)
-	})
-}
-
 // Drop frees a name.
 func (s Store[T]) Drop(ctx context.Context, name string) error {
 	return s.DB.Update(ctx, store.Directory, func(tx *store.Tx) error {
