@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -84,8 +85,9 @@ func (s *Server) createInvite(c *call) error {
 		return err
 	}
 	present := s.presentIssued(c)
-	issued, err := s.orgs.Invite(c.Context(), c.actor, c.org(), in)
-	return reply(c, http.StatusCreated, present, issued, err)
+	return perform(c, http.StatusCreated, present, func(ctx context.Context) (org.Issued, error) {
+		return s.orgs.Invite(ctx, c.actor, c.org(), in)
+	})
 }
 
 func (s *Server) resendInvite(c *call) error {
@@ -96,8 +98,9 @@ func (s *Server) resendInvite(c *call) error {
 		return err
 	}
 	present := s.presentIssued(c)
-	issued, err := s.orgs.Resend(c.Context(), c.actor, c.org(), c.id(), isFalse(body.SendEmail))
-	return reply(c, http.StatusCreated, present, issued, err)
+	return perform(c, http.StatusCreated, present, func(ctx context.Context) (org.Issued, error) {
+		return s.orgs.Resend(ctx, c.actor, c.org(), c.id(), isFalse(body.SendEmail))
+	})
 }
 
 func (s *Server) listInvites(c *call) error {
@@ -124,6 +127,7 @@ func (s *Server) updateInvite(c *call) error {
 }
 
 func (s *Server) revokeInvite(c *call) error {
-	inv, err := s.orgs.Revoke(c.Context(), c.actor, c.org(), c.id())
-	return reply(c, http.StatusOK, s.presentInvite(c), inv, err)
+	return perform(c, http.StatusOK, s.presentInvite(c), func(ctx context.Context) (*org.Invite, error) {
+		return s.orgs.Revoke(ctx, c.actor, c.org(), c.id())
+	})
 }

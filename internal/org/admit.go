@@ -7,6 +7,7 @@ import (
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/store/receipt"
 )
 
 // wayIn finds, inside the admission's transaction, the grant that a person came by. For someone who
@@ -52,7 +53,13 @@ func (s *Service) admit(tx *store.Tx, person *account.Account, way wayIn, named 
 // join commits an admission. The user name is set first, so the app never meets the person without it.
 func (s *Service) join(ctx context.Context, person *account.Account, org string, way wayIn) (*Membership, error) {
 	commit := func(named bool) (*Membership, error) {
-		return store.Change(ctx, s.db, partition(org), func(tx *store.Tx) (*Membership, error) { return s.admit(tx, person, way, named) })
+		return store.Change(ctx, s.db, partition(org), func(tx *store.Tx) (*Membership, error) {
+			membership, err := s.admit(tx, person, way, named)
+			if err != nil {
+				return nil, err
+			}
+			return membership, receipt.Keep(ctx, tx, membership.Member)
+		})
 	}
 	membership, err := commit(false)
 	if needed, ok := errors.AsType[needsUsername](err); ok {

@@ -3,11 +3,9 @@ package org
 import (
 	"cmp"
 	"context"
-	"slices"
 	"strconv"
 	"time"
 
-	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/roster"
 	"github.com/caddy-invite/caddy-invite/internal/text"
 )
@@ -18,9 +16,6 @@ type Import struct {
 	Until          time.Time // for rows that have none
 	DryRun, NoMail bool
 	Reinvite       bool // also those who left, were removed, revoked or refused, or declined
-
-	// Progress, if set, is told after each batch how many rows are done.
-	Progress func(done int)
 }
 
 // endOf returns the end date that a row's invitation gets, or the zero time.
@@ -38,31 +33,13 @@ func (s *Service) Import(ctx context.Context, actor Actor, org string, rows []ro
 		}
 		return s.checkRows(sc, rows, in), nil
 	})
-	planned, done := 0, 0
-	for chunk := range slices.Chunk(outcomes, batch) {
-		var open []*Outcome
-		for i := range chunk {
-			if chunk[i].Result == Invited {
-				open = append(open, &chunk[i])
-			}
-		}
-		open, err := inspect(ctx, s, actor, org, func(sc scope) ([]*Outcome, error) {
-			sc.Take(orgCounter, s.cfg.Limits.Org, planned)
-			return s.inviteRows(sc, open, in, len(rows)), nil
-		})
-		if in.DryRun {
-			planned += len(open)
-		} else if err == nil && len(open) > 0 {
-			err = s.commitRows(ctx, actor, org, open, in, len(rows))
-		}
-		if err != nil {
-			return nil, err
-		}
-		if done += len(chunk); in.Progress != nil {
-			in.Progress(done)
-		}
+	if err == nil {
+		err = importRun{s: s, actor: actor, org: org, in: in, single: len(rows) == 1}.run(ctx, outcomes)
 	}
-	return outcomes, err
+	if err != nil {
+		return nil, err
+	}
+	return outcomes, nil
 }
 
 // checkRows makes the checks that need only the row, and puts each row in canonical form.
@@ -88,44 +65,4 @@ func (s *Service) checkRows(sc scope, rows []roster.Row, in Import) []Outcome {
 		}
 	}
 	return outcomes
-}
-
-func emailsOf(rows []*Outcome) []string {
-	emails := make([]string, len(rows))
-	for i, o := range rows {
-		emails[i] = o.Email
-	}
-	return emails
-}
-
-// inviteRows sets each row's result, and returns those that were invited.
-func (s *Service) inviteRows(sc scope, rows []*Outcome, in Import, total int) (invited []*Outcome) {
-	emails := emailsOf(rows)
-	prefetchInvitees(sc.Tx, emails...)
-	queue := outbox.Bulk
-	if total == 1 {
-		queue = outbox.Mail
-	}
-	past := loadHistory(sc.Tx, emails)
-	for _, o := range rows {
-		if !in.Reinvite {
-			if reason := past.gone(o.Email); reason != "" {
-				o.Result, o.Detail = Skipped, reason
-				continue
-			}
-		}
-		_, err := s.invite(sc, draft{email: o.Email, name: o.Name, role: o.Role, message: in.Message, ttl: s.cfg.InviteTTL, until: in.endOf(*o), mail: !in.NoMail, queue: queue})
-		if o.set(err); err == nil {
-			invited = append(invited, o)
-		}
-	}
-	return invited
-}
-
-func (s *Service) commitRows(ctx context.Context, actor Actor, org string, rows []*Outcome, in Import, total int) error {
-	if err := s.index.addAll(ctx, emailsOf(rows), org); err != nil {
-		return err
-	}
-	_, err := manage(ctx, s, actor, org, func(sc scope) ([]*Outcome, error) { return s.inviteRows(sc, rows, in, total), nil })
-	return err
 }

@@ -135,22 +135,32 @@ func (s *Service) issue(ctx context.Context, actor Actor, org string, create fun
 	})
 }
 
-// invite applies every rule for inviting. It writes nothing before the last check has passed, so an
-// import can go on after a refusal.
-func (s *Service) invite(sc scope, d draft) (*Invite, error) {
-	prefetchInvitees(sc.Tx, d.email)
-	role, err := s.grantable(sc, d.role)
-	if err != nil {
-		return nil, err
+// checkInvite applies every rule for inviting, and returns the role in its canonical form.
+func (s *Service) checkInvite(sc scope, d draft) (role string, err error) {
+	prefetchInvitees(sc.Tx, d.mail, d.email)
+	if role, err = s.grantable(sc, d.role); err != nil {
+		return "", err
 	}
 	if err := cmp.Or(s.checkGuest(sc.Tx, role, d.until), s.Policy.CheckDomain(d.email, sc.org.AllowDomains), checkNotMember(sc.Tx, d.email), s.checkNotInvited(sc.Tx, d.email)); err != nil {
-		return nil, err
+		return "", err
 	}
 	if err := checkSeat(sc.Tx, sc.org); err != nil {
-		return nil, err
+		return "", err
 	}
 	if wait := sc.Wait(orgCounter, s.cfg.Limits.Org); wait > 0 {
-		return nil, fault.Wait(fault.RateLimited, wait, "This organisation has made as many invitations as it may for now.")
+		return "", fault.Wait(fault.RateLimited, wait, "This organisation has made as many invitations as it may for now.")
+	}
+	if d.mail {
+		err = s.checkRecipient(sc.Tx, d.email)
+	}
+	return role, err
+}
+
+// invite writes nothing before the last check has passed, so an import can go on after a refusal.
+func (s *Service) invite(sc scope, d draft) (*Invite, error) {
+	role, err := s.checkInvite(sc, d)
+	if err != nil {
+		return nil, err
 	}
 	now := sc.Now().Truncate(time.Second)
 	inv := &Invite{
@@ -180,11 +190,13 @@ func (s *Service) invite(sc scope, d draft) (*Invite, error) {
 	return inv, nil
 }
 
-func prefetchInvitees(tx *store.Tx, emails ...string) {
+func prefetchInvitees(tx *store.Tx, mail bool, emails ...string) {
 	records, counters := []string{}, []string{orgCounter}
 	for _, email := range emails {
 		records = append(records, memberRecord+email, pendingRecord+email)
-		counters = append(counters, recipientCounter+address.Key(email))
+		if mail {
+			counters = append(counters, recipientCounter+address.Key(email))
+		}
 	}
 	tx.Prefetch(records...)
 	tx.PrefetchCounters(counters...)

@@ -39,13 +39,19 @@ func (s *Service) consoleLink(o *Org, page, query string) string {
 	return cmp.Or(s.cfg.ConsoleURL, s.Origin(o)) + s.cfg.Prefix + "/admin/" + o.ID + "/" + page + "?q=" + url.QueryEscape(query)
 }
 
-// queueInvitation is the only way that an invitation gets mailed, so the recipient's limit covers all.
-func (s *Service) queueInvitation(tx *store.Tx, inv *Invite, queue string, reminder bool) error {
-	counter := recipientCounter + address.Key(inv.Email)
-	if wait := tx.Wait(counter, s.cfg.Limits.Recipient); wait > 0 {
+func (s *Service) checkRecipient(tx *store.Tx, email string) error {
+	if wait := tx.Wait(recipientCounter+address.Key(email), s.cfg.Limits.Recipient); wait > 0 {
 		return fault.Wait(fault.RateLimited, wait, "This address has had as many invitation mails as it may for now.")
 	}
-	tx.Take(counter, s.cfg.Limits.Recipient, 1)
+	return nil
+}
+
+// queueInvitation is the only way that an invitation gets mailed, so the recipient's limit covers all.
+func (s *Service) queueInvitation(tx *store.Tx, inv *Invite, queue string, reminder bool) error {
+	if err := s.checkRecipient(tx, inv.Email); err != nil {
+		return err
+	}
+	tx.Take(recipientCounter+address.Key(inv.Email), s.cfg.Limits.Recipient, 1)
 	s.invitations.Add(tx, queue, invitationMail{ID: inv.ID, Reminder: reminder})
 	return nil
 }

@@ -15,13 +15,20 @@ type Retried struct{ Queued, Skipped int }
 // RetryFailed queues the mail of each pending invitation whose delivery failed. The links stay the same.
 func (s *Service) RetryFailed(ctx context.Context, actor Actor, org string) (total Retried, err error) {
 	ids, err := inspect(ctx, s, actor, org, func(sc scope) ([]string, error) { return sc.Range(deliveryIndex(Failed), store.Span{}), nil })
+	left := len(ids)
 	for some := range slices.Chunk(ids, batch) {
-		done, err := manage(ctx, s, actor, org, func(sc scope) (Retried, error) { return s.retry(sc, some), nil })
+		commit := manageStep[Retried]
+		if left -= len(some); left == 0 {
+			commit = manage[Retried]
+		}
+		sum, err := commit(ctx, s, actor, org, func(sc scope) (Retried, error) {
+			done := s.retry(sc, some)
+			return Retried{Queued: total.Queued + done.Queued, Skipped: total.Skipped + done.Skipped}, nil
+		})
 		if err != nil {
 			return total, err
 		}
-		total.Queued += done.Queued
-		total.Skipped += done.Skipped
+		total = sum
 	}
 	return total, err
 }

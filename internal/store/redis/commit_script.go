@@ -15,11 +15,12 @@ import (
 
 // commitScript checks a commit's conditions and applies its writes.
 //
-// KEYS: the operation's marker, the shard's backup hash, its count of notices, then one key a step.
+// KEYS: the operation's marker, the shard's backup hash, its count of notices, one key a step, and then
+// the records that must be missing.
 // ARGV: the marker's lifetime ("" if nothing is written, ending in "!" to write even when full), the
-// notice channel, the shard, the notice ("" for none), then three a step: its name and two operands.
-// For a sorted set, those are the first and the last place of its command's arguments, which follow
-// all steps in ARGV.
+// notice channel, the shard, the notice ("" for none), the place in KEYS of the last step, then three a
+// step: its name and two operands. For a sorted set, those are the first and the last place of its
+// command's arguments, which follow all steps in ARGV.
 // Result: 1 if applied, now or by an earlier copy of this call; 0 on a conflict.
 //
 // Nothing is written until every condition has passed, because Redis does not undo half a script.
@@ -33,11 +34,15 @@ if writes and redis.call('EXISTS', KEYS[1], KEYS[2]) > 0 then
   if backup == 'paused' then return redis.error_reply('PAUSED a backup is being taken') end
 end
 
+local last = tonumber(ARGV[5])
+for i = last + 1, #KEYS, 1000 do
+  if redis.call('EXISTS', unpack(KEYS, i, math.min(i + 999, #KEYS))) > 0 then return 0 end
+end
 local counters = {}
-for i = 4, #KEYS do
-  local key, step, a, b = KEYS[i], ARGV[3*i-7], ARGV[3*i-6], ARGV[3*i-5]
+for i = 4, last do
+  local key, step, a, b = KEYS[i], ARGV[3*i-6], ARGV[3*i-5], ARGV[3*i-4]
   if step == 'unchanged' then
-    if (redis.call('GET', key) or '') ~= a then return 0 end
+    if redis.call('GET', key) ~= a then return 0 end
   elseif step == 'below' then
     if tostring(redis.call('ZCARD', key) < tonumber(a)) ~= b then return 0 end
   elseif step == 'held' then
@@ -58,10 +63,10 @@ if not writes then return 1 end
 local lifetime, evenWhenFull = string.match(ARGV[1], '(%d+)(!?)')
 if evenWhenFull == '!' then redis.call('DEL', KEYS[1]) end
 redis.call('SET', KEYS[1], '', 'PX', lifetime)
-local sets = 3*#KEYS-5
+local sets = 3*last-4
 if backup == 'keeping' then
-  for i = 4, #KEYS do
-    local key, step, a, b = KEYS[i], ARGV[3*i-7], ARGV[3*i-6], ARGV[3*i-5]
+  for i = 4, last do
+    local key, step, a, b = KEYS[i], ARGV[3*i-6], ARGV[3*i-5], ARGV[3*i-4]
     if step == 'add' or step == 'remove' or step == 'keep' then
       for at = sets + b, sets + a, step == 'remove' and -1 or -2 do
         redis.call('HSETNX', KEYS[2], key .. '\0' .. ARGV[at], redis.call('ZSCORE', key, ARGV[at]) or '')
@@ -72,8 +77,8 @@ if backup == 'keeping' then
     end
   end
 end
-for i = 4, #KEYS do
-  local key, step, a, b = KEYS[i], ARGV[3*i-7], ARGV[3*i-6], ARGV[3*i-5]
+for i = 4, last do
+  local key, step, a, b = KEYS[i], ARGV[3*i-6], ARGV[3*i-5], ARGV[3*i-4]
   if step == 'put' then
     if b == '0' then redis.call('SET', key, a) else redis.call('SET', key, a, 'PX', b) end
   elseif step == 'add' then redis.call('ZADD', key, unpack(ARGV, sets + a, sets + b))
@@ -96,8 +101,11 @@ end
 return 1
 `)
 
-// maxRun keeps one command's arguments within what Lua can unpack.
-const maxRun = 2000
+const (
+	lastStepArg = 4
+	// maxRun keeps one command's arguments within what Lua can unpack.
+	maxRun = 2000
+)
 
 // scriptCall gathers the keys and arguments of commitScript.
 type scriptCall struct {
@@ -105,8 +113,9 @@ type scriptCall struct {
 	args   []string
 	writes bool
 
-	runs []*run
-	last map[string]*run // by key
+	missing []string
+	runs    []*run
+	last    map[string]*run // by key
 }
 
 // run is writes of one kind to one sorted set, which go in one command.
@@ -137,7 +146,8 @@ func (c *scriptCall) finish() {
 		c.step(r.step, r.key, strconv.Itoa(len(sets)+1), strconv.Itoa(len(sets)+len(r.args)))
 		sets = append(sets, r.args...)
 	}
-	c.args = append(c.args, sets...)
+	c.args[lastStepArg] = strconv.Itoa(len(c.keys))
+	c.keys, c.args = append(c.keys, c.missing...), append(c.args, sets...)
 }
 
 func millis(t time.Time) string { return strconv.FormatInt(t.UnixMilli(), 10) }
@@ -160,7 +170,7 @@ func (s *Store) scriptCall(commits ...*store.Commit) *scriptCall {
 		}
 	}
 	call.keys = []string{s.keys.operation(shard, token.Random(20)), s.keys.backup(shard), s.keys.noticeCount(shard)}
-	call.args = []string{lifetime, s.keys.channel, strconv.Itoa(shard), strings.Join(notices, " ")}
+	call.args = []string{lifetime, s.keys.channel, strconv.Itoa(shard), strings.Join(notices, " "), lastStepArg: ""}
 	for _, c := range commits {
 		s.addSteps(call, shard, c)
 	}
@@ -170,7 +180,11 @@ func (s *Store) scriptCall(commits ...*store.Commit) *scriptCall {
 
 func (s *Store) addSteps(call *scriptCall, shard int, c *store.Commit) {
 	for _, r := range c.Unchanged {
-		call.step("unchanged", s.keys.record(c.Part, r.Name), string(r.Value), "")
+		if key := s.keys.record(c.Part, r.Name); len(r.Value) == 0 {
+			call.missing = append(call.missing, key)
+		} else {
+			call.step("unchanged", key, string(r.Value), "")
+		}
 	}
 	for _, b := range c.Bounds {
 		call.step("below", s.keys.index(c.Part, b.Index), strconv.Itoa(b.N), strconv.FormatBool(b.Below))
@@ -199,7 +213,13 @@ func (s *Store) addSteps(call *scriptCall, shard int, c *store.Commit) {
 		}
 		call.setStep(name, s.keys.index(c.Part, e.Index), "0", e.Value)
 	}
+	kept := map[store.Timer]bool{} // since its last other write; each event of an import asks for the same one
 	for _, t := range c.Timers {
+		which := store.Timer{Queue: t.Queue, Name: t.Name}
+		if t.Keep && kept[which] {
+			continue
+		}
+		kept[which] = t.Keep && !t.At.IsZero()
 		name := "add"
 		if t.At.IsZero() {
 			name = "remove"
