@@ -2,11 +2,13 @@ package e2e
 
 import (
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp"
 
 	"github.com/caddy-invite/caddy-invite/internal/api"
+	st "github.com/caddy-invite/caddy-invite/internal/server/servertest"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
 
@@ -99,4 +101,31 @@ func TestRemovingAnAdminShowsWhatTheyLeaveBehind(t *testing.T) {
 	b.open(c.URL + "/invite/logout").press("Sign out").open(asks.URL).inspect("link-guest")
 	b.open(invitation).inspect("lapsed").press("Ask for a new invitation").sees("We have asked")
 	c.Mail.Next("ada@acme.test", "cleo@acme.test asks")
+}
+
+// The server runs in this process, so that its background work can be held while the page is looked at.
+func TestALongImportsPageFollowsItToItsResult(t *testing.T) {
+	var site string
+	onLocalhost := func(c *st.Config) {
+		site = strings.Replace(c.BaseURL, "app.example.test", "localhost", 1)
+		c.BaseURL, c.OrgLimits.Org.Count = site, 1201
+	}
+	s := st.Embedded(t, onLocalhost)
+	b := newTab(t).register(s.Invite("acme", "ada@acme.test", `"role":"admin"`).AcceptURL, "Ada Lovelace")
+	s.Close()
+
+	b.open(site + "/invite/admin/acme/import")
+	eval[string](b, `document.querySelector("[name=list]").value = %q`, st.Addresses(1250))
+	b.press("Preview").sees("1200 of 1250 fit now").inspect("admin-preview-limit")
+	// Not by its button: the page that follows could refresh itself under the next step.
+	eval[bool](b, `fetch(location.href, {method: "POST"}).then(r => r.ok)`)
+	b.open(b.url() + "?still=true").sees("0 of 1200 rows done").inspect("admin-progress")
+	b.press("Stop the import").sees("You stopped it").inspect("admin-progress-stopped")
+	b.press("Import").sees("has stopped").inspect("admin-import-last").press("See why, and go on").press("Go on with the import")
+
+	s.Load(onLocalhost)
+	kit.Eventually(t, "the page has become the result", func() bool {
+		text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string](`document.body.innerText`))
+		return strings.Contains(text, "1200 invited")
+	})
 }

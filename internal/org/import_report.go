@@ -3,8 +3,12 @@ package org
 import (
 	"context"
 	"fmt"
+	"time"
 
+	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/roster"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/text"
 )
 
 // Report is all that the console, the API and the command say about an import.
@@ -20,12 +24,12 @@ func (s *Service) ImportList(ctx context.Context, actor Actor, org string, list 
 	if err != nil {
 		return Report{}, err
 	}
-	notes, err := s.importNotes(ctx, list, rows, in)
+	notes, err := s.importNotes(ctx, org, list, rows, in)
 	return Report{Rows: rows, Notes: notes, Columns: append(roster.Columns{}, list.Columns...)}, err
 }
 
 // importNotes is the one place where an import's notes are gathered.
-func (s *Service) importNotes(ctx context.Context, list *roster.List, rows []Outcome, in Import) ([]string, error) {
+func (s *Service) importNotes(ctx context.Context, org string, list *roster.List, rows []Outcome, in Import) ([]string, error) {
 	var invited, gone int
 	shortest := s.cfg.InviteTTL
 	for _, o := range rows {
@@ -42,12 +46,52 @@ func (s *Service) importNotes(ctx context.Context, list *roster.List, rows []Out
 	if gone > 0 {
 		notes = append(notes, fmt.Sprintf("Skipped because they left, were removed, revoked or refused, or declined: %d. Choose reinvite to invite them again.", gone))
 	}
-	if !in.DryRun || in.NoMail {
+	if !in.DryRun {
 		return notes, nil
+	}
+	overLimit, err := s.limitWarning(ctx, org, rows, invited)
+	if overLimit != "" {
+		notes = append(notes, overLimit)
+	}
+	if err != nil || in.NoMail {
+		return notes, err
 	}
 	warning, err := s.MailWarning(ctx, invited, shortest)
 	if warning != "" {
 		notes = append(notes, warning)
 	}
 	return notes, err
+}
+
+// limitWarning says how much of a preview fits in the organisation's limit and when the rest can go,
+// or returns "" if all of it fits.
+func (s *Service) limitWarning(ctx context.Context, org string, preview []Outcome, fit int) (string, error) {
+	// Once this limit is reached nobody is invited, so a row before an invited one met its recipient's limit.
+	over := 0
+	for _, o := range preview {
+		switch o.Result {
+		case Invited:
+			over = 0
+		case string(fault.RateLimited):
+			over++
+		}
+	}
+	if over == 0 {
+		return "", nil
+	}
+	limit := s.cfg.Limits.Org
+	wait, err := store.Query(ctx, s.db, partition(org), func(tx *store.Tx) (time.Duration, error) {
+		tx.Take(orgCounter, limit, fit)
+		return tx.Wait(orgCounter, limit), nil
+	})
+	if wait == 0 {
+		return "", err
+	}
+	rest := fmt.Sprintf("The other %d can go in %s: import the list again then.", over, text.About(wait))
+	if rounds := (over + limit.Count - 1) / limit.Count; rounds > 1 {
+		rest = fmt.Sprintf("The other %d take %d more imports of the list: the first in %s, the last in %s.",
+			over, rounds, text.About(wait), text.About(wait+time.Duration(rounds-1)*limit.Window))
+	}
+	return fmt.Sprintf("This list is larger than what is left of the organisation's limit of %d invitations: %d of %d fit now. %s Nobody is invited twice.",
+		limit.Count, fit, fit+over, rest), nil
 }

@@ -87,6 +87,9 @@ func New(cfg Config) *Service {
 	})
 	cfg.Outbox.OnTimer(inviteTimer, s.advanceInvite)
 	cfg.Outbox.OnTimer(purgeTimer, func(ctx context.Context, part store.Partition, _ string) error { return s.purge(ctx, part) })
+	cfg.Outbox.OnTimer(importTimer, func(ctx context.Context, part store.Partition, admin string) error {
+		return s.stepImport(ctx, part, admin, 0)
+	})
 	for kind, step := range map[string]func(*store.Tx, string) error{
 		guestTimer:   s.endGuest,
 		linkTimer:    func(tx *store.Tx, id string) error { deleteLink(tx, id); return nil },

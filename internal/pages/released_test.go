@@ -94,3 +94,15 @@ func TestTheReleasedTemplatesStillWork(t *testing.T) {
 	}
 	kit.Contains(t, shown.String(), marks...)
 }
+
+func TestTheProgressOfAnImportShowsInTheReleasedLayout(t *testing.T) {
+	dir, _ := releasedTemplates(t)
+	released, err := brand.Load("Widgets", "", "", dir)
+	kit.Must(t, err)
+	s := st.Embedded(t, func(c *st.Config) { c.Brand = released })
+	ada := s.Join("acme", "ada@acme.test", "owner")
+	s.Close() // ends background work, so the import waits
+	progress := ada.Submit(ada.Post("/invite/admin/acme/import", "list", st.Addresses(1001))).Want(200, "0 of 1001 rows done")
+	kit.Equal(t, "refresh", progress.Header.Get("Refresh"), "2")
+	ada.Open("/invite/admin/acme/import").Want(200, "[released admin-import.html]")
+}

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"context"
 	"errors"
 	"io"
 	"mime/multipart"
@@ -21,12 +20,9 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
-const (
-	keepImport  = time.Hour
-	previewRows = 100
-)
+const previewRows = 100
 
-// pendingImport is a list between its preview and its result.
+// pendingImport is a list between its preview and its confirmation. Its result is shown in the same form.
 type pendingImport struct {
 	ID string `json:"id"`
 	org.Report
@@ -38,7 +34,7 @@ type pendingImport struct {
 	Unclear  string        `json:"unclear,omitempty"` // why a column has to be chosen first
 	Marked   []int         `json:"marked,omitempty"`  // the rows that the file leaves out
 	FileKept bool          `json:"file_kept,omitempty"`
-	Done     bool          `json:"done,omitempty"`
+	Done     bool          `json:"-"`
 }
 
 // upload is a list as it came, kept until it is confirmed so that it can be read another way.
@@ -47,8 +43,6 @@ type upload struct {
 	File    []byte `json:"file"`
 	Charset string `json:"charset,omitempty"`
 }
-
-var errImportGone = fault.New(fault.NotFound, "This import is no longer kept. Upload the list again; nobody is invited twice.")
 
 // CanReinvite reports whether someone is skipped for what happened here, or would be.
 func (p *pendingImport) CanReinvite() bool {
@@ -82,8 +76,13 @@ func (r *request) imports() temp.Store[pendingImport] {
 	return temp.Store[pendingImport]{DB: r.DB, Keys: r.Keys}
 }
 
-// importName gives each admin one place, so that uploads cannot pile up in the store.
-func (r *request) importName() string { return "import " + r.managed.ID + " " + r.Visitor.ID }
+// importName gives each admin one place, so that uploads cannot pile up in the store. The time of
+// creation keeps a deleted organisation's list from a later one with the same id.
+func (r *request) importName() string {
+	return "import " + r.managed.ID + " " + strconv.FormatInt(r.managed.CreatedAt.Unix(), 10) + " " + r.Visitor.ID
+}
+
+type importPage struct{ Last *org.ImportJob }
 
 func (r *request) importPage() error {
 	r.Suggest("role", r.managed.DefaultRole)
@@ -97,7 +96,8 @@ func (r *request) importPage() error {
 			r.Suggest("message", pending.Message)
 		}
 	}
-	return pages.Render(r.Request, "admin-import", struct{}{})
+	last, err := r.lastImport()
+	return pages.Show(r.Request, "admin-import", importPage{Last: last}, err)
 }
 
 // readUpload returns the file, and puts the other fields in the form. Nothing goes to disk.
@@ -162,7 +162,7 @@ func (r *request) readAgain(old *pendingImport) error {
 		return err
 	}
 	if list == nil || list.ID != old.ID {
-		return errImportGone
+		return org.ErrImportGone
 	}
 	pending := &pendingImport{Role: old.Role, Message: old.Message, Until: old.Until}
 	return r.Retry(r.preview(pending, *list, ""), r.previewPage)
@@ -197,19 +197,19 @@ func (r *request) preview(pending *pendingImport, list upload, field string) err
 		return fault.New(fault.InvalidRequest, "%s The file is too large to choose here: remove the other columns.", pending.Unclear).On(field)
 	}
 	if err == nil {
-		err = r.imports().Put(ctx, r.importName(), *pending, keepImport)
+		err = r.imports().Put(ctx, r.importName(), *pending, org.KeepImport)
 	}
 	if err != nil {
 		return err
 	}
-	return r.Redirect(m.Path("/import/" + pending.ID))
+	return r.goToImport(pending.ID)
 }
 
 // keepUpload keeps the file only if there is another way to read it, and it is small enough.
 func (r *request) keepUpload(pending *pendingImport, list upload) error {
 	if pending.Unclear != "" || pending.Choices() != nil || pending.CanReinvite() {
 		list.ID = pending.ID
-		err := r.uploads().Put(r.HTTP.Context(), r.uploadName(), list, keepImport)
+		err := r.uploads().Put(r.HTTP.Context(), r.uploadName(), list, org.KeepImport)
 		if pending.FileKept = err == nil; !fault.Is(err, fault.TooLarge) {
 			return err
 		}
@@ -220,7 +220,7 @@ func (r *request) keepUpload(pending *pendingImport, list upload) error {
 func (r *request) loadImport() (*pendingImport, error) {
 	pending, err := r.imports().Get(r.HTTP.Context(), r.importName())
 	if err == nil && (pending == nil || pending.ID != r.HTTP.PathValue("id")) {
-		return nil, errImportGone
+		return nil, org.ErrImportGone
 	}
 	return pending, err
 }
@@ -232,12 +232,16 @@ type previewPage struct {
 	Next                     string
 }
 
-// previewPage shows the rows that need attention first.
 func (r *request) previewPage() error {
 	pending, err := r.loadImport()
 	if err != nil {
 		return err
 	}
+	return r.showRows(pending)
+}
+
+// showRows shows a preview or a result, with the rows that need attention first.
+func (r *request) showRows(pending *pendingImport) error {
 	page := previewPage{pendingImport: pending}
 	page.Invited, page.Skipped, page.Failed = org.Tally(pending.Rows)
 	rows := org.FailedFirst(pending.Rows)
@@ -252,31 +256,22 @@ func (r *request) previewPage() error {
 	return pages.Render(r.Request, "admin-preview", page)
 }
 
-// confirmImport invites exactly those whom the preview showed as invited. The form that changes
-// how the list is read comes here too.
-func (r *request) confirmImport() error {
-	// A browser that gives up waiting must not leave the list half done.
-	ctx, m := context.WithoutCancel(r.HTTP.Context()), r.managed
-	pending, err := r.loadImport()
-	if err != nil {
+// answerPreview confirms a preview. The form that changes how the list is read comes here too.
+func (r *request) answerPreview() error {
+	// The preview is read first: the first of two clicks drops it, but only once the import has started.
+	pending, gone := r.loadImport()
+	job, err := r.confirmed()
+	switch {
+	case err != nil:
 		return err
-	}
-	reads := slices.ContainsFunc([]string{"again", "reinvite", roster.EmailColumn, roster.NameColumn, roster.RoleColumn}, r.Form.Has)
-	if reads && !pending.Done {
+	case job != nil:
+		return r.goToImport(job.ID)
+	case gone != nil:
+		return gone
+	case slices.ContainsFunc([]string{"again", "reinvite", roster.EmailColumn, roster.NameColumn, roster.RoleColumn}, r.Form.Has):
 		return r.readAgain(pending)
+	case pending.Unclear != "":
+		return r.goToImport(pending.ID)
 	}
-	if !pending.Done && pending.Unclear == "" {
-		in := org.Import{Message: pending.Message, Until: pending.Until, Reinvite: pending.Reinvite}
-		outcomes, err := r.Orgs.Import(ctx, m.actor, m.ID, org.InvitedRows(pending.Rows), in)
-		if err != nil {
-			return err
-		}
-		org.MergeOutcomes(pending.Rows, outcomes)
-		pending.Done = true
-		if err := r.imports().Put(ctx, r.importName(), *pending, keepImport); err != nil {
-			return err
-		}
-		_ = r.uploads().Drop(ctx, r.uploadName()) // or it expires
-	}
-	return r.Redirect(m.Path("/import/" + pending.ID))
+	return r.startImport(pending)
 }
