@@ -58,7 +58,9 @@ func TestAdminRunsAnOrganisationFromTheConsole(t *testing.T) {
 	run(b, chromedp.SendKeys(b.control("Select all"), "\r"))
 	b.press("Revoke selected").sees("Revoke 4 invitations?").press("Revoke").sees("4 invitations revoked")
 
-	b.press("Members").inspect("admin-members").fill("q", "byte").press("Search").press("Change bob@acme.test").inspect("admin-member").choose("role", "admin").press("Save")
+	b.fill("q", "oe@acme").press("Search").sees("beginnings of words").inspect("admin-invites-none")
+	b.press("Members").inspect("admin-members").fill("q", "yte").press("Search").sees("beginnings of words").inspect("admin-members-none")
+	b.fill("q", "byte").press("Search").press("Change bob@acme.test").inspect("admin-member").choose("role", "admin").press("Save")
 	kit.Equal(t, "promoted", bob.Who(), "bob@acme.test acme admin")
 	b.press("Remove bob@acme.test").sees("Remove Bob Byte?")
 	bob.Fetch("/").Want(200)

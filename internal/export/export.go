@@ -47,8 +47,13 @@ func write[T any](w http.ResponseWriter, name string, header []string, row func(
 	return nil
 }
 
-// Members writes an organisation's members, in a form that an import reads.
+// Members is MatchingMembers with the filter that the API's parameters give.
 func Members(w http.ResponseWriter, r *http.Request, orgs *org.Service, actor org.Actor, id string) error {
+	return MatchingMembers(w, r, orgs, actor, id, org.MemberFilter{Query: r.URL.Query().Get("q"), Prefix: r.URL.Query().Get("prefix")})
+}
+
+// MatchingMembers writes an organisation's members, in a form that an import reads.
+func MatchingMembers(w http.ResponseWriter, r *http.Request, orgs *org.Service, actor org.Actor, id string, filter org.MemberFilter) error {
 	return write(w, id+"-members", []string{"email", "name", "role", "joined_at", "id", "until"},
 		func(m *org.Member) []string {
 			until := ""
@@ -58,7 +63,7 @@ func Members(w http.ResponseWriter, r *http.Request, orgs *org.Service, actor or
 			return []string{m.Email, m.Name, m.Role, m.JoinedAt.Format(time.RFC3339), m.ID, until}
 		},
 		func(p store.Paging) (store.Page[org.Member], error) {
-			return orgs.Members(r.Context(), actor, id, org.MemberFilter{Query: r.URL.Query().Get("q"), Prefix: r.URL.Query().Get("prefix")}, p)
+			return orgs.Members(r.Context(), actor, id, filter, p)
 		})
 }
 

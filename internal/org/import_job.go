@@ -133,6 +133,9 @@ func (s *Service) ImportResult(ctx context.Context, actor Actor, org, id string)
 		if job, err = findImport(sc, id); err != nil {
 			return nil, err
 		}
+		if !job.Finished() {
+			return nil, fault.New(fault.InProgress, "This import has not finished.")
+		}
 		return store.GetAll[string](sc.Tx, "", job.partRecords(actor.ID)), nil
 	})
 	if err != nil {

@@ -20,7 +20,7 @@ type invitesPage struct {
 }
 
 func (r *request) invitesPage() error {
-	m, filter := r.managed, org.InviteFilter{Status: org.Status(r.Form.Get("status")), Query: r.Form.Get("q")}
+	m, filter := r.managed, org.InviteFilter{Status: org.Status(r.Form.Get("status")), Prefix: r.Form.Get("q")}
 	page, err := r.Orgs.Invites(r.HTTP.Context(), m.actor, m.ID, filter, r.paging())
 	return pages.Show(r.Request, "admin-invites", invitesPage{Page: page, Statuses: org.Statuses, Now: r.Orgs.Now()}, err)
 }

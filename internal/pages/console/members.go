@@ -8,13 +8,16 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 )
 
+// memberFilter is what the search box asks for, of the list and of its export alike.
+func (r *request) memberFilter() org.MemberFilter { return org.MemberFilter{Prefix: r.Form.Get("q")} }
+
 func (r *request) membersPage() error {
-	page, err := r.Orgs.Members(r.HTTP.Context(), r.managed.actor, r.managed.ID, org.MemberFilter{Query: r.Form.Get("q")}, r.paging())
+	page, err := r.Orgs.Members(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.memberFilter(), r.paging())
 	return pages.Show(r.Request, "admin-members", page, err)
 }
 
 func (r *request) exportMembers() error {
-	return export.Members(r.W, r.HTTP, r.Orgs, r.managed.actor, r.managed.ID)
+	return export.MatchingMembers(r.W, r.HTTP, r.Orgs, r.managed.actor, r.managed.ID, r.memberFilter())
 }
 
 func (r *request) member() (*org.Member, error) {
