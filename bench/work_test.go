@@ -66,6 +66,14 @@ func BenchmarkImport(b *testing.B) {
 			rows, times[len(times)-1], peaks[len(peaks)-1], redis.Info("Memory", "used_memory")>>20, rows-c.Mail.Count(), code)
 		c.Kill()
 	}
+	var rates []float64
+	for range 3 {
+		c, redis := node(b, kit.Options{})
+		rates = append(rates, 100_000/importRows(c, "acme", "?send_email=false", 0, 100_000).Seconds())
+		c.Kill()
+		redis.Kill()
+	}
+	say("100,000 rows without mail: %.0f a second (of %.0f)", median(rates), rates)
 	say("100,000 rows took %.1f times as long, and %.0f MiB more in Caddy", float64(times[1])/float64(times[0]), peaks[1]-peaks[0])
 }
 

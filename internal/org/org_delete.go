@@ -87,6 +87,7 @@ func (s *Service) purgeSome(tx *store.Tx) (emails []string, done bool) {
 	found += drain(tx, keyIndex, keyRecord, func(id string, _ *Key) { tx.Delete(keyRecord + id) })
 	found += drain(tx, linkIndex, linkRecord, func(id string, _ *Link) { deleteLink(tx, id) })
 	found += drain(tx, requestIndex, requestRecord, func(id string, _ *Request) { deleteRequest(tx, id) })
+	found += drain(tx, importIndex, importRecord, func(admin string, _ *storedImport) { deleteImport(tx, admin) })
 	found += drain(tx, aliasIndex, aliasIndex+":", func(string, *bool) {}) // entries without records
 	for _, d := range indexedDeliveries {
 		found += drain(tx, deliveryIndex(d), inviteRecord, func(string, *Invite) {}) // any that an earlier release left

@@ -15,8 +15,10 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	st "github.com/caddy-invite/caddy-invite/internal/server/servertest"
 	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/store/backup"
 	"github.com/caddy-invite/caddy-invite/internal/store/embedded"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
+	"github.com/caddy-invite/caddy-invite/internal/token"
 )
 
 // heldMigration starts on format 1 with n more members. The migration has begun, but waits for an hour.
@@ -104,4 +106,40 @@ func TestAnOrganisationDeletedBeforeItsMigrationLeavesNothing(t *testing.T) {
 			t.Error("left: ", line)
 		}
 	}
+}
+
+// The first release's commit script refuses while this key is there.
+const format1Pause = "invite:{0}x:paused"
+
+type watchingWriter struct {
+	strings.Builder
+	watch func()
+}
+
+func (w *watchingWriter) Write(p []byte) (int, error) {
+	w.watch()
+	return w.Builder.Write(p)
+}
+
+func TestTheFirstReleaseIsPausedByABackupAndStoppedByTheMigration(t *testing.T) {
+	t.Parallel()
+	redis := kit.StartRedis(t)
+	restoreInto(t, st.RedisBackend(redis, zap.NewNop()), string(kit.Format1Backup(t, 300)))
+	db := store.New(st.RedisBackend(redis, zap.NewNop()), time.Now)
+	defer func() { kit.Must(t, db.Close()) }()
+	keys, err := token.NewKeys(kit.Secret)
+	kit.Must(t, err)
+	flag := func() time.Duration { return redis.Client.PTTL(t.Context(), format1Pause).Val() }
+	var paused bool
+	saved := &watchingWriter{watch: func() { paused = paused || flag() > 0 }}
+	kit.Must(t, kit.Err(backup.Write(t.Context(), db, keys, saved, backup.Options{})))
+	kit.Equal(t, "paused meanwhile, and after", fmt.Sprint(paused, flag() != -2), "true false")
+	kit.Equal(t, "the store's format", redis.Client.Get(t.Context(), "invite:{0}r:d/format").Val(), "1")
+
+	copied := kit.StartRedis(t)
+	restoreInto(t, st.RedisBackend(copied, zap.NewNop()), saved.String())
+	kit.Equal(t, "the copy's format", copied.Client.Get(t.Context(), "invite:{0}r:d/format").Val(), "1")
+
+	kit.Must(t, db.Check(t.Context()))
+	kit.Equal(t, "the flag's lifetime", flag(), -1)
 }

@@ -19,6 +19,8 @@ const (
 type shared interface {
 	// StopFormat1Writes makes the commits of builds that write format 1 fail from now on.
 	StopFormat1Writes(ctx context.Context) error
+	// PauseFormat1Writes holds those commits back while dump runs.
+	PauseFormat1Writes(ctx context.Context, dump func() error) error
 }
 
 func (db *DB) beginMigration(ctx context.Context, from int) error {
@@ -31,6 +33,14 @@ func (db *DB) beginMigration(ctx context.Context, from int) error {
 	c.Records = append(c.Records, Record{Name: MigrationRecord, Value: []byte("{}")})
 	c.Timers = []Timer{{Queue: TimersQueue, Name: MigrationRecord, At: db.now()}}
 	return db.Commit(ctx, c)
+}
+
+// WithoutEarlierBuilds runs a dump of a store in some format, with no earlier build writing meanwhile.
+func (db *DB) WithoutEarlierBuilds(ctx context.Context, format int, dump func() error) error {
+	if backend, ok := db.backend.(shared); ok && format < Format {
+		return backend.PauseFormat1Writes(ctx, dump)
+	}
+	return dump()
 }
 
 // Migrating reports whether the migration is still under way.

@@ -136,6 +136,7 @@ func TestADeletedOrganisationsListsDoNotPassToItsNamesake(t *testing.T) {
 	preview := ada.Post(importTab, "list", "b@acme.test").Want(200, "1 to invite")
 	s.Advance(time.Second)
 	s.API("DELETE /orgs/acme", "").Want(204)
+	kit.Lacks(t, s.Contents(), " import")
 	s.Org("acme")
 	s.Add(ada, "acme", "ada@acme.test", "owner")
 	ada.Open(result.URL.Path).Want(404)

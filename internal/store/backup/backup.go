@@ -67,7 +67,7 @@ func Write(ctx context.Context, db *store.DB, keys *token.Keys, w io.Writer, o O
 	if o.PauseWrites {
 		dump = db.DumpPaused
 	}
-	dumped := dump(ctx, func(c *store.Commit) error {
+	yield := func(c *store.Commit) error {
 		for _, r := range c.Records {
 			l := line{Part: c.Part, Record: r.Name, Value: string(r.Value)}
 			if r.TTL != 0 {
@@ -82,7 +82,8 @@ func Write(ctx context.Context, db *store.DB, keys *token.Keys, w io.Writer, o O
 			write(line{Part: c.Part, Queue: t.Queue, Value: t.Name, At: t.At.UnixMilli()})
 		}
 		return err
-	})
+	}
+	dumped := db.WithoutEarlierBuilds(ctx, format, func() error { return dump(ctx, yield) })
 	if err := cmp.Or(dumped, err); err != nil {
 		return 0, err
 	}

@@ -51,6 +51,8 @@ func (k keyNames) operation(shard int, id string) string { return k.key(shard, o
 func (k keyNames) noticeCount(shard int) string          { return k.key(shard, ownKind, "notices") }
 func (k keyNames) backup(shard int) string               { return k.key(shard, ownKind, "backup") }
 
+func (k keyNames) format1Pause(shard int) string { return k.key(shard, ownKind, "paused") }
+
 // parse undoes key.
 func (k keyNames) parse(key string) (kind, name string) {
 	_, rest, _ := strings.Cut(strings.TrimPrefix(key, k.prefix), "}")
