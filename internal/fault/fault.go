@@ -50,6 +50,10 @@ const (
 	StoreUnavailable     Code = "store_unavailable"
 )
 
+// ErrStoreFull is a technical failure whose cause callers are told. It is no refusal, because work of
+// several steps may have stopped half way.
+var ErrStoreFull = errors.New("the store is full")
+
 // Error is a refusal. Its text is safe to show to whoever asked.
 type Error struct {
 	Code       Code

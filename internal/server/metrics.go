@@ -39,6 +39,7 @@ func (m *Metrics) observeStore(operation string, took time.Duration) {
 var (
 	cacheEntries  = prometheus.NewDesc("cache_entries", "Identities in this node's cache.", nil, nil)
 	cacheTrusted  = prometheus.NewDesc("cache_trusted", "1 while change notices are known to arrive.", nil, nil)
+	storeFull     = prometheus.NewDesc("store_full", "1 while the store has no room for additions.", nil, nil)
 	outboxDepth   = prometheus.NewDesc("outbox_depth", "Mails or webhooks not yet delivered.", []string{"queue"}, nil)
 	outboxAge     = prometheus.NewDesc("outbox_age_seconds", "Age of the oldest among those next in line.", []string{"queue"}, nil)
 	mailPaused    = prometheus.NewDesc("mail_paused", "1 while trouble with the mail server or the sender holds up all mail.", nil, nil)
@@ -49,7 +50,7 @@ var (
 type gauges struct{ running func() *Server }
 
 func (gauges) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{cacheEntries, cacheTrusted, outboxDepth, outboxAge, mailPaused, mailPausedFor} {
+	for _, desc := range []*prometheus.Desc{cacheEntries, cacheTrusted, storeFull, outboxDepth, outboxAge, mailPaused, mailPausedFor} {
 		out <- desc
 	}
 }
@@ -63,6 +64,11 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
 	}
 	gauge(cacheEntries, float64(s.Gate.Cached()))
+	if s.DB.Full() {
+		gauge(storeFull, 1)
+	} else {
+		gauge(storeFull, 0)
+	}
 	if !s.DB.Changes.Trusted() {
 		gauge(cacheTrusted, 0)
 		return // the scrape must not wait for a store that is away

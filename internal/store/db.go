@@ -19,6 +19,8 @@ type DB struct {
 	backend  Backend
 	now      func() time.Time
 	checked  atomic.Bool
+	full     atomic.Bool // when WatchRoom last asked
+	refused  atomic.Bool // a commit has met ErrFull since then
 	observer atomic.Pointer[Observer]
 	stop     context.CancelFunc
 	follower sync.WaitGroup
@@ -111,7 +113,12 @@ func (db *DB) transact(ctx context.Context, part Partition, fn func(*Tx) error, 
 // Commit applies a ready-made commit once, and returns ErrConflict if its conditions fail.
 func (db *DB) Commit(ctx context.Context, c *Commit) error {
 	defer db.observe("commit", time.Now())
+	c.EvenWhenFull = c.EvenWhenFull || isEvenWhenFull(ctx)
 	err := db.backend.Commit(ctx, c)
+	if errors.Is(err, ErrFull) {
+		db.refused.Store(true)
+		return err
+	}
 	if errors.Is(err, ErrConflict) {
 		return err
 	}

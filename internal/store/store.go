@@ -7,6 +7,8 @@ import (
 	"errors"
 	"strings"
 	"time"
+
+	"github.com/caddy-invite/caddy-invite/internal/fault"
 )
 
 // Partition names the unit of atomicity. It holds no slash.
@@ -40,7 +42,7 @@ func (p Partition) OrgID() (string, bool) { return strings.CutPrefix(string(p), 
 var ErrConflict = errors.New("store: conflicting change")
 
 // ErrFull is a Backend's answer to a commit for which it has no room. Nothing was written.
-var ErrFull = errors.New("the store is full")
+var ErrFull = fault.ErrStoreFull
 
 // Backend is a place to keep data. storetest holds the suite that each one passes.
 type Backend interface {
@@ -57,6 +59,8 @@ type Backend interface {
 	Due(ctx context.Context, queue string, by time.Time, limit int) ([]Timer, error)
 	// Backlog returns how many timers a queue holds.
 	Backlog(ctx context.Context, queue string) (int, error)
+	// Full reports whether Commit would answer ErrFull in some partition. It changes no data.
+	Full(ctx context.Context) (bool, error)
 	// Follow reports other nodes' notices to changes, until ctx ends.
 	Follow(ctx context.Context, changes *Changes)
 	// Dump yields everything stored as of one moment, as commits that would store it again.

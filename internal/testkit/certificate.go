@@ -19,6 +19,8 @@ import (
 type Certificate struct {
 	File, KeyFile  string
 	Server, Client *tls.Config
+
+	mutual bool
 }
 
 // NewCertificate makes one for localhost and 127.0.0.1.
@@ -43,5 +45,13 @@ func NewCertificate(t testing.TB) *Certificate {
 	c.Client.RootCAs.AppendCertsFromPEM(certPEM)
 	Must(t, os.WriteFile(c.File, certPEM, 0o600))
 	Must(t, os.WriteFile(c.KeyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}), 0o600))
+	return c
+}
+
+// NewMutualCertificate makes one that a Redis also asks of its clients, as it does by default.
+func NewMutualCertificate(t testing.TB) *Certificate {
+	t.Helper()
+	c := NewCertificate(t)
+	c.Client.Certificates, c.mutual = c.Server.Certificates, true
 	return c
 }

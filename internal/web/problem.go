@@ -61,11 +61,19 @@ var errUnavailable = &fault.Error{
 	Detail: "This site cannot reach its records just now. Try again in a moment.",
 }
 
+var errFull = &fault.Error{
+	Code: fault.StoreUnavailable, RetryAfter: time.Minute,
+	Detail: "This site's store is full, so nothing can be added. Whoever runs the site must make room.",
+}
+
 // Refusal returns what to tell the caller about an error. A technical failure goes to the log, and
 // the caller learns only that the site is unavailable.
 func Refusal(log *zap.Logger, err error) *fault.Error {
 	if refusal := fault.As(err); refusal != nil {
 		return refusal
+	}
+	if errors.Is(err, fault.ErrStoreFull) {
+		return errFull // the store's watch logs it, and not for each request
 	}
 	if !errors.Is(err, context.Canceled) {
 		log.Error("request failed", zap.Error(err))

@@ -50,11 +50,14 @@ func (e *backend) write() {
 			return
 		case <-sweeps.C:
 			e.sweep()
+			e.checkRoom()
 		case first := <-e.commits:
 			e.applyGroup(e.gather(first))
 		}
 	}
 }
+
+func (e *backend) checkRoom() { e.full.Store(errors.Is(e.reserve.keep(0), store.ErrFull)) }
 
 func (e *backend) gather(first pending) []pending {
 	group := []pending{first}
@@ -70,11 +73,24 @@ func (e *backend) gather(first pending) []pending {
 }
 
 func (e *backend) applyGroup(group []pending) {
-	conflicts := make([]error, len(group))
+	var more int64
+	for _, p := range group {
+		more += weight(p.commit)
+	}
+	noRoom := e.reserve.keep(more)
+	if noRoom != nil && !slices.ContainsFunc(group, func(p pending) bool { return p.commit.EvenWhenFull }) {
+		for _, p := range group {
+			p.done <- noRoom
+		}
+		return
+	}
+	refusals := make([]error, len(group))
 	err := e.db.Update(func(tx *bolt.Tx) error {
 		w := &writer{tx: tx}
 		for i, p := range group {
-			if conflicts[i] = check(tx, p.commit); conflicts[i] == nil {
+			if noRoom != nil && !p.commit.EvenWhenFull {
+				refusals[i] = noRoom
+			} else if refusals[i] = check(tx, p.commit); refusals[i] == nil {
 				w.apply(p.commit)
 			}
 		}
@@ -83,11 +99,11 @@ func (e *backend) applyGroup(group []pending) {
 	for i, p := range group {
 		switch {
 		case err == nil:
-			p.done <- conflicts[i]
+			p.done <- refusals[i]
 		case len(group) > 1:
 			e.applyGroup(group[i : i+1]) // so that one bad commit fails no other
 		default:
-			p.done <- err
+			p.done <- asFull(err)
 		}
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -34,6 +36,8 @@ var ErrLocked = errors.New("another process has it open")
 // backend is the store on one bbolt file.
 type backend struct {
 	db      *bolt.DB
+	reserve reserve
+	full    atomic.Bool // as of the last sweep
 	commits chan pending
 	closing chan struct{}
 	closed  chan struct{}
@@ -44,27 +48,48 @@ func Open(file string) (store.Backend, error) {
 	if err := os.MkdirAll(filepath.Dir(file), 0o700); err != nil {
 		return nil, fmt.Errorf("embedded store: %w", err)
 	}
-	db, err := bolt.Open(file, 0o600, &bolt.Options{Timeout: 2 * time.Second, FreelistType: bolt.FreelistMapType})
+	var opened *os.File
+	open := func(name string, flag int, mode os.FileMode) (*os.File, error) {
+		f, err := os.OpenFile(name, flag, mode)
+		if opened == nil { // bbolt calls this again for each copy
+			opened = f
+		}
+		return f, err
+	}
+	db, err := bolt.Open(file, 0o600, &bolt.Options{Timeout: 2 * time.Second, FreelistType: bolt.FreelistMapType, OpenFile: open})
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		err = ErrLocked
 	}
 	if err != nil {
 		return nil, fmt.Errorf("embedded store %s: %w", file, err)
 	}
-	err = db.Update(func(tx *bolt.Tx) error {
-		for _, name := range [][]byte{recordsBucket, expiriesBucket, entriesBucket, countsBucket, timersBucket, dueBucket} {
-			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+	if err := createBuckets(db); err != nil {
+		return nil, errors.Join(fmt.Errorf("embedded store %s: %w", file, err), db.Close())
+	}
+	e := &backend{db: db, reserve: reserve{db: db, file: opened}, commits: make(chan pending), closing: make(chan struct{}), closed: make(chan struct{})}
+	e.checkRoom()
+	go e.write()
+	return e, nil
+}
+
+// createBuckets writes nothing to a store that has them, which therefore opens on a full disk.
+func createBuckets(db *bolt.DB) error {
+	missing := [][]byte{recordsBucket, expiriesBucket, entriesBucket, countsBucket, timersBucket, dueBucket}
+	err := db.View(func(tx *bolt.Tx) error {
+		missing = slices.DeleteFunc(missing, func(name []byte) bool { return tx.Bucket(name) != nil })
+		return nil
+	})
+	if err != nil || len(missing) == 0 {
+		return err
+	}
+	return db.Update(func(tx *bolt.Tx) error {
+		for _, name := range missing {
+			if _, err := tx.CreateBucket(name); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	e := &backend{db: db, commits: make(chan pending), closing: make(chan struct{}), closed: make(chan struct{})}
-	go e.write()
-	return e, nil
 }
 
 // Check confirms that a file is a store which this user and this build could use, and changes nothing.
@@ -100,6 +125,8 @@ func (e *backend) Close() error {
 	<-e.closed
 	return e.db.Close()
 }
+
+func (e *backend) Full(context.Context) (bool, error) { return e.full.Load(), nil }
 
 func (e *backend) Follow(_ context.Context, changes *store.Changes) { changes.TrustAlways() }
 

@@ -20,8 +20,8 @@ type Problem struct {
 	Serious bool   // it breaks a promise now, rather than in a crash
 }
 
-// leastVersion brought ZRANGE's BYLEX and BYSCORE.
-var leastVersion = []int{6, 2}
+// leastVersion is the oldest whose commands and options the store keeps to.
+var leastVersion = []int{6, 0}
 
 // Problems reads INFO, because hosted Redis services often forbid CONFIG. It changes nothing.
 func (s *Store) Problems(ctx context.Context) (problems []Problem, err error) {
@@ -53,7 +53,7 @@ func (s *Store) problemsIn(info *redis.InfoCmd) (problems []Problem) {
 	var major, minor int
 	version, policy, limit := info.Item("Server", "redis_version"), info.Item("Memory", "maxmemory_policy"), number("Memory", "maxmemory")
 	_, unknown := fmt.Sscanf(version, "%d.%d", &major, &minor)
-	note(unknown == nil && slices.Compare([]int{major, minor}, leastVersion) < 0, true, "Redis "+version+" is too old, so no mail would leave; use 6.2 or later")
+	note(unknown == nil && slices.Compare([]int{major, minor}, leastVersion) < 0, true, "Redis "+version+" is too old; use 6.0 or later")
 	note(info.Item("Replication", "role") == "slave", true, "that Redis is a replica, which takes no writes; name its master, or use Sentinel")
 	note(info.Item("Replication", "role") == "master" && number("Replication", "connected_slaves") < int64(s.replicas), true,
 		"Redis has fewer replicas than wait_replicas, so every write fails; add one, or lower that")
@@ -67,11 +67,27 @@ func (s *Store) problemsIn(info *redis.InfoCmd) (problems []Problem) {
 func (s *Store) LogProblems(ctx context.Context) {
 	problems, err := s.Problems(ctx)
 	for _, problem := range problems {
-		s.log.Warn(problem.Text)
+		if problem.Serious {
+			s.log.Error(problem.Text)
+		} else {
+			s.log.Warn(problem.Text)
+		}
 	}
 	if err != nil && ctx.Err() == nil {
 		s.log.Warn("could not check whether Redis evicts or persists", zap.Error(err))
 	}
+}
+
+// Full implements store.Backend. It overwrites a key that never exists, which Redis refuses exactly
+// when it would refuse a commit. INFO's figures count buffers that the limit does not.
+func (s *Store) Full(ctx context.Context) (bool, error) {
+	replies, err := everyShard(ctx, s, func(pipe redis.Pipeliner, shard int) *redis.BoolCmd {
+		return pipe.SetXX(ctx, s.keys.operation(shard, "none"), "", 0)
+	})
+	if slices.ContainsFunc(replies, func(reply *redis.BoolCmd) bool { return redis.IsOOMError(reply.Err()) }) {
+		return true, nil
+	}
+	return false, err
 }
 
 // CheckRights tries what the store needs beyond reading: its script, and its channel. It changes nothing.

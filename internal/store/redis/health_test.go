@@ -11,9 +11,9 @@ import (
 )
 
 func TestTheLeastVersionIsNamed(t *testing.T) {
-	for version, tooOld := range map[string]bool{"6.0.16": true, "5.9.0": true, "6.2.0": false, "7.0.15": false, "10.0.0": false, "": false} {
+	for version, tooOld := range map[string]bool{"6.0.16": false, "5.9.0": true, "6.2.0": false, "7.0.15": false, "10.0.0": false, "": false} {
 		info := redis.NewInfoCmd(t.Context())
 		info.SetVal(map[string]map[string]string{"Server": {"redis_version": version}})
-		kit.Equal(t, version, strings.Contains(fmt.Sprint(new(Store).problemsIn(info)), "use 6.2 or later"), tooOld)
+		kit.Equal(t, version, strings.Contains(fmt.Sprint(new(Store).problemsIn(info)), "use 6.0 or later"), tooOld)
 	}
 }

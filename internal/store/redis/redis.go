@@ -91,12 +91,12 @@ func lexBounds(span store.Span) (low, high string) {
 // Range implements store.Backend.
 func (s *Store) Range(ctx context.Context, part store.Partition, index string, span store.Span) (entries []string, err error) {
 	low, high := lexBounds(span)
+	read := s.client.ZRangeByLex //nolint:staticcheck // ZRANGE has BYLEX only from Redis 6.2
+	if span.Reverse {
+		read = s.client.ZRevRangeByLex //nolint:staticcheck // and REV
+	}
 	err = retryWhileBusy(ctx, readTimeout, func(ctx context.Context) (err error) {
-		args := redis.ZRangeArgs{Key: s.keys.index(part, index), Start: low, Stop: high, ByLex: true, Rev: span.Reverse, Count: int64(span.Limit)}
-		if span.Reverse {
-			args.Start, args.Stop = high, low
-		}
-		entries, err = s.client.ZRangeArgs(ctx, args).Result()
+		entries, err = read(ctx, s.keys.index(part, index), &redis.ZRangeBy{Min: low, Max: high, Count: int64(span.Limit)}).Result()
 		return err
 	})
 	return entries, err
@@ -128,9 +128,7 @@ func everyShard[C redis.Cmder](ctx context.Context, s *Store, command func(redis
 // Due returns what the shards that answered hold, also when others failed.
 func (s *Store) Due(ctx context.Context, queue string, by time.Time, limit int) ([]store.Timer, error) {
 	replies, err := everyShard(ctx, s, func(pipe redis.Pipeliner, shard int) *redis.ZSliceCmd {
-		return pipe.ZRangeArgsWithScores(ctx, redis.ZRangeArgs{
-			Key: s.keys.queue(shard, queue), Start: "-inf", Stop: by.UnixMilli(), ByScore: true, Count: int64(limit),
-		})
+		return pipe.ZRangeByScoreWithScores(ctx, s.keys.queue(shard, queue), &redis.ZRangeBy{Min: "-inf", Max: millis(by), Count: int64(limit)})
 	})
 	var timers []store.Timer
 	for _, reply := range replies {

@@ -77,7 +77,7 @@ func (s *suite) race(n int, f func(*store.Tx, int) error) int {
 	kit.Together(n, func(i int) {
 		if err := s.db.Update(s.Context(), part, func(tx *store.Tx) error { return f(tx, i) }); err == nil {
 			won.Add(1)
-		} else if !errors.Is(err, errFull) {
+		} else if !errors.Is(err, errFull) && !errors.Is(err, store.ErrFull) {
 			s.Error(err)
 		}
 	})
