@@ -228,6 +228,7 @@ func (s *Service) SetDisabled(ctx context.Context, of *Account, disabled bool, a
 		if a.Disabled == disabled {
 			return nil
 		}
+		tx.EvenWhenFull() // enabling too: it undoes an erasure that has failed
 		event := "account.enabled"
 		if a.Disabled = disabled; disabled {
 			event = "account.disabled"
@@ -254,6 +255,7 @@ func (s *Service) Erase(ctx context.Context, a *Account, actor string) error {
 	}
 	for done := false; !done; {
 		_, err := s.change(ctx, a, func(tx *store.Tx, a *Account) error {
+			tx.EvenWhenFull()
 			_, moreEvents := audit.Purge(tx)
 			moreSessions := dropSessions(tx, "")
 			if done = !moreEvents && !moreSessions; done {

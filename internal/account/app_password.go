@@ -70,6 +70,7 @@ func (s *Service) AppPasswords(ctx context.Context, v *Visitor) ([]*AppPassword,
 func (s *Service) RemoveAppPassword(ctx context.Context, v *Visitor, id string) error {
 	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
 		if p := store.Get[AppPassword](tx, appPasswordRecord+id); p != nil {
+			tx.EvenWhenFull()
 			tx.Delete(appPasswordRecord + id)
 			tx.Remove(appPasswordIndex, id)
 			s.record(tx, v.Account, "app_password.removed", v.Email, audit.Data{ItemID: id, Name: p.Label})

@@ -110,6 +110,7 @@ func (s *Service) SpendCode(ctx context.Context, c Client, challenge Challenge, 
 	if err := s.checkClient(ctx, c); err != nil {
 		return err
 	}
+	ctx = store.EvenWhenFull(ctx) // every guess must be counted
 	typed = compact(typed)
 	name := codeRecord + challenge.ID
 	// The refusal is a result, not an error, because the spent try must be committed.

@@ -86,6 +86,7 @@ func (s *Service) addFactor(ctx context.Context, v *Visitor, event string, add f
 
 func (s *Service) removeFactor(ctx context.Context, v *Visitor, event string, remove func(*Account)) error {
 	return s.changeCredentials(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		tx.EvenWhenFull()
 		if remove(v.Account); !v.HasFactor() {
 			v.Recovery, v.Session.Proof.SecondFactor = nil, false
 			s.forgetShownFactors(tx, v.Account)
@@ -165,11 +166,10 @@ func (s *Service) SpendFactor(ctx context.Context, c Client, of *Account, typed 
 	}
 	var right bool
 	_, err := s.change(ctx, of, func(tx *store.Tx, a *Account) error {
-		if err := within(tx, factorCounter, s.cfg.Limits.Login); err != nil {
+		// A right code counts too, and is given back below: the count is what orders parallel guesses.
+		if err := take(tx, factorCounter, s.cfg.Limits.Login); err != nil {
 			return err
 		}
-		// A right code counts too, and is given back below: the count is what orders parallel guesses.
-		tx.Take(factorCounter, s.cfg.Limits.Login, 1)
 		if right = s.spendFactor(tx, a, compact(typed)); right {
 			tx.Delete(factorCounter)
 		}
@@ -201,6 +201,7 @@ func (s *Service) spendFactor(tx *store.Tx, a *Account, typed string) bool {
 // Elevate notes that the visitor has just shown a second factor, and returns their new cookie.
 func (s *Service) Elevate(ctx context.Context, v *Visitor) (cookie string, err error) {
 	err = s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		tx.EvenWhenFull()
 		cookie = s.elevate(tx, v)
 		return nil
 	})

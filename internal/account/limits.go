@@ -3,18 +3,23 @@ package account
 import (
 	"context"
 	"net/netip"
+	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
 
-// Rate counters. The first three are in a person's partition, the last in a client's.
+// Rate counters. All but the last are in a person's partition, the last in a client's.
 const (
 	loginCounter  = "logins"
 	codeCounter   = "codes"
 	factorCounter = "factors"
+	fullCounter   = "sign-ins-when-full"
 	clientCounter = "failures"
 )
+
+// signInsWhenFull bounds how far one account can push a full store past its limit.
+var signInsWhenFull = store.Rate{Count: 10, Window: time.Hour}
 
 // Client is where a request came from.
 type Client struct {
@@ -39,11 +44,22 @@ func within(tx *store.Tx, counter string, rate store.Rate) error {
 	return nil
 }
 
+// take counts an attempt, in a full store too: people must sign in to remove anyone, and a guess that
+// was not counted would be free. The counters are small, and expire.
 func take(tx *store.Tx, counter string, rate store.Rate) error {
 	if err := within(tx, counter, rate); err != nil {
 		return err
 	}
+	tx.EvenWhenFull()
 	tx.Take(counter, rate, 1)
+	return nil
+}
+
+// takeSignInWhenFull lets a transaction that opens a session pass a full store, within signInsWhenFull.
+func takeSignInWhenFull(tx *store.Tx) error {
+	if take(tx, fullCounter, signInsWhenFull) != nil {
+		return store.ErrFull
+	}
 	return nil
 }
 

@@ -63,6 +63,7 @@ func (s *Service) AddLogin(ctx context.Context, v *Visitor, login Login) error {
 // RemoveLogin unlinks the login with a subject.
 func (s *Service) RemoveLogin(ctx context.Context, v *Visitor, subject string) error {
 	return s.changeCredentials(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		tx.EvenWhenFull()
 		s.unlink(ctx, tx, v.Account, Login{Subject: subject}.is)
 		s.save(tx, v.Account, "sso.unlinked", v.Email, audit.Data{})
 		return nil
@@ -82,6 +83,7 @@ func (s *Service) unlink(ctx context.Context, tx *store.Tx, a *Account, which fu
 // endOtherWaysIn removes what someone could have added while they had the account. A login whose
 // provider vouches for the address links itself again at its next use.
 func (s *Service) endOtherWaysIn(ctx context.Context, tx *store.Tx, a *Account) {
+	tx.EvenWhenFull()
 	dropAppPasswords(tx)
 	s.unlink(ctx, tx, a, func(Login) bool { return true })
 }

@@ -68,6 +68,7 @@ func (s *Service) unregister(ctx context.Context, a *Account) error {
 
 func (s *Service) release(ctx context.Context, a *Account, records ...string) error {
 	return s.db.Update(ctx, store.Directory, func(tx *store.Tx) error {
+		tx.EvenWhenFull()
 		for i, c := range store.GetAll[claim](tx, "", records) {
 			if c != nil && c.Person == Partition(a.Email) {
 				tx.Delete(records[i])

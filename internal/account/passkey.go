@@ -159,6 +159,7 @@ func (s *Service) checkPasskey(ctx context.Context, party Party, ceremony Ceremo
 				a.Passkeys[i].Credential = *used
 			}
 		}
+		tx.EvenWhenFull()
 		store.Put(tx, accountRecord, a)
 		return spend(tx, ceremony)
 	})

@@ -36,6 +36,7 @@ func (s *Service) CheckPassword(ctx context.Context, c Client, email, password s
 		return nil, s.failed(ctx, c, errWrongPassword)
 	}
 	return a, s.db.Update(ctx, part, func(tx *store.Tx) error {
+		tx.EvenWhenFull()
 		tx.Take(counter, rate, -1)
 		return nil
 	})

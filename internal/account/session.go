@@ -1,7 +1,9 @@
 package account
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"strings"
 	"time"
 
@@ -109,7 +111,7 @@ func (s *Service) ReadCredential(kind Kind, signed string) (Credential, bool) {
 func (s *Service) SignIn(ctx context.Context, a *Account, proof Proof, c Client) (cookie string, v *Visitor, err error) {
 	v = &Visitor{}
 	cookie, v.Credential = s.issue(Cookie, a, token.ID(s.db.Now()))
-	v.Account, err = s.change(ctx, a, func(tx *store.Tx, current *Account) error {
+	open := func(tx *store.Tx, current *Account) error {
 		if current.Disabled {
 			return errDisabled
 		}
@@ -129,7 +131,12 @@ func (s *Service) SignIn(ctx context.Context, a *Account, proof Proof, c Client)
 		tx.Add(sessionIndex, v.Session.ID)
 		s.cfg.Audit.Record(tx, "session.started", a.Email, audit.Data{AccountID: a.ID, Email: a.Email, Via: string(proof.Method)})
 		return nil
-	})
+	}
+	if v.Account, err = s.change(ctx, a, open); errors.Is(err, store.ErrFull) {
+		v.Account, err = s.change(ctx, a, func(tx *store.Tx, current *Account) error {
+			return cmp.Or(open(tx, current), takeSignInWhenFull(tx))
+		})
+	}
 	return cookie, v, err
 }
 
@@ -201,6 +208,7 @@ func (s *Service) Touch(ctx context.Context, v *Visitor) time.Time {
 		touched := *v
 		go func() {
 			_ = s.changeOwn(ctx, &touched, func(tx *store.Tx, v *Visitor) error {
+				tx.EvenWhenFull() // or a sign-in in use would end as idle
 				v.Session.SeenAt = now.UTC()
 				s.saveSession(tx, v.Session)
 				return nil
@@ -219,6 +227,7 @@ func (s *Service) SetOrg(ctx context.Context, v *Visitor, org string) error {
 		return nil
 	}
 	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		tx.EvenWhenFull() // it adds nothing, and is how a member reaches their other organisations
 		v.Org, v.Session.Org = org, org
 		store.Put(tx, accountRecord, v.Account)
 		if v.Credential.Kind == Cookie {
@@ -242,6 +251,7 @@ func (s *Service) Sessions(ctx context.Context, v *Visitor) ([]*Session, error) 
 func (s *Service) SignOut(ctx context.Context, v *Visitor, id string) error {
 	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
 		if tx.Has(sessionRecord + id) {
+			tx.EvenWhenFull()
 			dropSession(tx, id)
 			s.record(tx, v.Account, "session.ended", v.Email, audit.Data{})
 		}
@@ -252,6 +262,7 @@ func (s *Service) SignOut(ctx context.Context, v *Visitor, id string) error {
 // SignOutEverywhere ends all of the visitor's sign-ins, this one too.
 func (s *Service) SignOutEverywhere(ctx context.Context, v *Visitor) error {
 	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
+		tx.EvenWhenFull()
 		v.Epoch++
 		dropSessions(tx, "")
 		s.save(tx, v.Account, "session.ended", v.Email, audit.Data{Reason: "everywhere"})

@@ -90,6 +90,7 @@ func (s *Service) RevokeKey(ctx context.Context, actor Actor, org, id string, gr
 }
 
 func (s *Service) revokeKey(sc scope, key *Key, takenOver []string) {
+	sc.EvenWhenFull()
 	sc.Delete(keyRecord + key.ID)
 	sc.Remove(keyIndex, key.ID)
 	s.record(sc, "key.revoked", audit.Data{ItemID: key.ID, Name: key.Name, Changed: takenOver})

@@ -110,6 +110,7 @@ func (s *Service) depart(ctx context.Context, actor Actor, org string, d departu
 			if err != nil {
 				return m, err
 			}
+			sc.EvenWhenFull() // taking over too, as the departure waits for it
 			return m, change(sc, m)
 		})
 	}

@@ -174,6 +174,7 @@ func (s *Service) Refuse(ctx context.Context, actor Actor, org, id string) (*Req
 	return manage(ctx, s, actor, org, func(sc scope) (*Request, error) {
 		r, err := findRequest(sc, id)
 		if err == nil {
+			sc.EvenWhenFull()
 			r.Refused = true
 			putRequest(sc.Tx, r)
 			s.record(sc, "request.refused", r.data())

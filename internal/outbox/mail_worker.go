@@ -37,7 +37,7 @@ func (o *Outbox) serveMail(ctx context.Context, running *sync.WaitGroup) {
 	codes, single, bulk := &mailLine{queue: Codes}, &mailLine{queue: Mail}, &mailLine{queue: Bulk}
 	d := &dispatcher{Outbox: o, lines: []*mailLine{codes, single, bulk}, finished: make(chan *mailLine), running: running}
 	if err := o.probeNow(ctx); err != nil {
-		o.log.Debug("reading the outbox", zap.Error(err))
+		o.cannotRead(ctx, err)
 	}
 	poll := time.NewTicker(pollEvery)
 	defer poll.Stop()
@@ -97,7 +97,7 @@ func (d *dispatcher) startNext(ctx context.Context) (started bool, wait time.Dur
 		return nil
 	})
 	if err != nil {
-		d.log.Debug("reading the outbox", zap.Error(err))
+		d.cannotRead(ctx, err)
 		return false, untilWoken
 	}
 	if next != nil {

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/caddy-invite/caddy-invite/internal/poll"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
 )
@@ -47,6 +48,8 @@ type Outbox struct {
 	pace   Pace
 	timers map[string]TimerFunc
 	jobs   map[string]Carrier[json.RawMessage]
+
+	readFailures, claimFailures poll.Throttle
 }
 
 // TimerFunc handles a timer. Unless it moves or cancels the timer, it is called again.

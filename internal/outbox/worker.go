@@ -27,6 +27,7 @@ const (
 
 // Run works on every queue until ctx ends, then finishes what it has begun.
 func (o *Outbox) Run(ctx context.Context) {
+	ctx = store.EvenWhenFull(ctx) // finished work frees room, and timers end access
 	var running sync.WaitGroup
 	for _, queue := range []string{Timers, Webhooks} {
 		running.Go(func() { o.serve(ctx, queue, &running) })
@@ -38,10 +39,16 @@ func (o *Outbox) Run(ctx context.Context) {
 // due returns the next batch of a queue's timers, or none if the store does not answer.
 func (o *Outbox) due(ctx context.Context, queue string) []store.Timer {
 	timers, err := o.db.Due(ctx, queue, o.db.Now(), batch)
-	if err != nil && ctx.Err() == nil {
-		o.log.Debug("reading the outbox", zap.Error(err))
+	if err != nil {
+		o.cannotRead(ctx, err)
 	}
 	return timers
+}
+
+func (o *Outbox) cannotRead(ctx context.Context, err error) {
+	if ctx.Err() == nil && o.readFailures.Allow(o.db.Now()) {
+		o.log.Error("cannot read the outbox, so mail, webhooks and timers wait", zap.Error(err))
+	}
 }
 
 func (o *Outbox) serve(ctx context.Context, queue string, running *sync.WaitGroup) {
@@ -96,7 +103,9 @@ func (o *Outbox) renew(ctx context.Context, h *hold) bool {
 			return true
 		}
 		if !errors.Is(err, store.ErrConflict) {
-			o.log.Warn("could not claim background work", zap.Error(err))
+			if o.claimFailures.Allow(o.db.Now()) {
+				o.log.Warn("could not claim background work", zap.Error(err))
+			}
 			h.times = append(h.times, leased)
 			break
 		}
