@@ -162,6 +162,7 @@ func (s *Service) revokeLink(sc scope, l *Link) {
 }
 
 func deleteLink(tx *store.Tx, id string) {
+	tx.EvenWhenFull()
 	tx.Delete(vouchedRecord + id)
 	tx.Delete(linkRecord + id)
 	tx.Remove(linkIndex, id)
