@@ -107,7 +107,13 @@ func (a *App) parseRedis(p *parser) error {
 }
 
 func (r *RedisConfig) options(p *parser) options {
-	return options{"prefix": p.text(&r.Prefix), "wait_replicas": p.number(&r.WaitReplicas), "ca": p.text(&r.CA)}
+	return options{
+		"prefix":        p.text(&r.Prefix),
+		"wait_replicas": p.number(&r.WaitReplicas),
+		"ca":            p.text(&r.CA),
+		"cert":          p.text(&r.Cert),
+		"key":           p.text(&r.Key),
+	}
 }
 
 func (w *WebhookConfig) options(p *parser) options {

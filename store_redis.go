@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
 	"regexp"
 	"strings"
 	"time"
@@ -35,10 +33,21 @@ type RedisConfig struct {
 
 	// A PEM file of the authorities to trust for TLS. Default: the system's.
 	CA string `json:"ca,omitempty"`
+
+	// A PEM file of the certificate to show to Redis, which by default asks for one over TLS. It is
+	// read for each new connection, so a renewal needs no reload.
+	Cert string `json:"cert,omitempty"`
+
+	// A PEM file of that certificate's private key.
+	Key string `json:"key,omitempty"`
 }
 
 // Above the wait for replicas, and low enough that a commit whose reply is lost is resent in time.
 const redisSocketTimeout = 1400 * time.Millisecond
+
+// clusterRereadEvery bounds how long a failover goes unnoticed. A frozen master redirects nobody, and
+// by itself go-redis then asks for the new one only after a minute.
+const clusterRereadEvery = time.Second
 
 var (
 	redisPrefix = regexp.MustCompile(`^[A-Za-z0-9_.:-]{1,64}$`)
@@ -103,7 +112,7 @@ func (c RedisConfig) dialer() (func(*zap.Logger) *redisstore.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := target.trust(c.CA); err != nil {
+	if err := c.applyTLS(target.tls); err != nil {
 		return nil, err
 	}
 	return func(log *zap.Logger) *redisstore.Store {
@@ -125,24 +134,6 @@ type redisTarget struct {
 	connect func() redis.UniversalClient
 	tls     *tls.Config
 	db      int
-}
-
-func (t redisTarget) trust(file string) error {
-	if file == "" {
-		return nil
-	}
-	if t.tls == nil {
-		return errors.New("ca needs a rediss:// URL")
-	}
-	pem, err := os.ReadFile(file)
-	if err != nil {
-		return fmt.Errorf("ca: %w", err)
-	}
-	t.tls.RootCAs = x509.NewCertPool()
-	if !t.tls.RootCAs.AppendCertsFromPEM(pem) {
-		return fmt.Errorf("ca: %s holds no PEM certificate", file)
-	}
-	return nil
 }
 
 func singleRedis(u *url.URL) (redisTarget, error) {
@@ -181,5 +172,6 @@ func clusterRedis(u *url.URL) (redisTarget, error) {
 	if err != nil {
 		return redisTarget{}, errRedisURL
 	}
+	o.ClusterStateReloadInterval = clusterRereadEvery
 	return redisTarget{connect: func() redis.UniversalClient { return redis.NewClusterClient(o) }, tls: o.TLSConfig}, nil
 }

@@ -45,7 +45,7 @@ func TestEveryKindOfURLGivesAStoreThatConforms(t *testing.T) {
 			return RedisConfig{URL: asACLUser(t, cluster.URL(), cluster, "+cluster|slots", "+cluster|shards", "+cluster|nodes")}
 		},
 	} {
-		for name, cert := range map[string]*kit.Certificate{kind: nil, kind + " over TLS": kit.NewCertificate(t)} {
+		for name, cert := range map[string]*kit.Certificate{kind: nil, kind + " over TLS": kit.NewMutualCertificate(t)} {
 			t.Run(name, func(t *testing.T) {
 				t.Parallel()
 				config := start(t, cert)
@@ -53,7 +53,7 @@ func TestEveryKindOfURLGivesAStoreThatConforms(t *testing.T) {
 					stranger := dialRedis(t, config)
 					kit.Contains(t, fmt.Sprint(kit.Err(stranger.Read(t.Context(), store.Directory, []string{"x"}))), "certificate")
 					kit.Must(t, stranger.Close())
-					config.CA = cert.File
+					config.CA, config.Cert, config.Key = cert.File, cert.File, cert.KeyFile
 				}
 				// The tests share the servers, so they pass only if prefixes keep them apart.
 				storetest.Run(t, func(t *testing.T) store.Backend {

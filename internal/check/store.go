@@ -66,6 +66,10 @@ func redisRemedy(err error) string {
 		return ""
 	case untrusted:
 		return "; name its authority with `ca` in the redis block"
+	case strings.Contains(said, "tls: certificate required"):
+		return "; Redis wants a client certificate, so add `cert` and `key` to the redis block"
+	case strings.Contains(said, "remote error: tls: "):
+		return "; check that `cert` and `key` in the redis block are in date, and from an authority in Redis's tls-ca-cert-file"
 	case strings.Contains(said, "NOAUTH"), strings.Contains(said, "WRONGPASS"):
 		return "; check the user and the password in the `redis` URL, with special characters percent-encoded"
 	case strings.Contains(said, "NOPERM"):
@@ -73,5 +77,5 @@ func redisRemedy(err error) string {
 	case strings.Contains(said, "MOVED"):
 		return "; that is a Cluster, so write redis+cluster://"
 	}
-	return "; check that it runs, the host and port in the `redis` URL, and whether it wants redis:// or rediss://"
+	return "; check that it runs, the host and port in the `redis` URL, and whether it wants redis://, or rediss:// and perhaps `cert` and `key`"
 }
