@@ -23,9 +23,7 @@ type churner struct {
 	org, email string
 	browser    *kit.Browser
 	member     string // the path of the membership
-
-	rounds   atomic.Int32
-	answered atomic.Int64 // when a write was last acknowledged, in Unix milliseconds
+	rounds     atomic.Int32
 }
 
 // answer returns the first answer other than 503, and whether an earlier try may have been applied.
@@ -39,7 +37,6 @@ func (ch *churner) answer(try func() *kit.Response) (r *kit.Response, repeated b
 }
 
 func (ch *churner) call(call, body string) (*kit.Response, bool) {
-	defer func() { ch.answered.Store(time.Now().UnixMilli()) }()
 	return ch.answer(func() *kit.Response { return ch.c.API(call, body) })
 }
 
@@ -111,9 +108,12 @@ func failOverUnderLoad(t *testing.T, signal syscall.Signal) {
 		})
 	}
 	awaitRounds := func(more int32) {
+		want := map[*churner]int32{}
 		for _, ch := range churners {
-			want := ch.rounds.Load() + more
-			kit.Eventually(t, "the load goes on", func() bool { return t.Failed() || ch.rounds.Load() >= want })
+			want[ch] = ch.rounds.Load() + more
+		}
+		for _, ch := range churners {
+			kit.Eventually(t, "the load goes on", func() bool { return t.Failed() || ch.rounds.Load() >= want[ch] })
 		}
 	}
 
@@ -126,13 +126,10 @@ func failOverUnderLoad(t *testing.T, signal syscall.Signal) {
 		})
 	})
 	failover := time.Now()
-	for _, ch := range churners {
-		kit.Eventually(t, "writes are acknowledged", func() bool { return t.Failed() || ch.answered.Load() > failover.UnixMilli() })
-	}
+	awaitRounds(2) // so that one of them is all after the failover
 	// Generous, for a busy machine. A client that waits for go-redis's own reread takes about 50 s.
 	t.Log("service was back", time.Since(failover).Round(10*time.Millisecond), "after the failover")
 	kit.Equal(t, "back soon after the failover", time.Since(failover) < 20*time.Second, true)
-	awaitRounds(2)
 	master.Signal(syscall.SIGCONT) // a frozen one wakes with old requests, and believes that it is the master
 	awaitRounds(5)
 	finish()

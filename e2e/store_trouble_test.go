@@ -46,8 +46,6 @@ func TestARedisThatWantsAClientCertificate(t *testing.T) {
 	c.Join("acme", "ada@acme.test", "member").Fetch("/").InApp()
 	kit.Contains(t, checked(t, c, 0)["store"], "ok: ")
 	for _, c.Redis = range []string{fmt.Sprintf("%s {\nca %q\n}", url, cert.File), showing(kit.NewCertificate(t))} {
-		said := checked(t, c, 1)["store"]
-		kit.Contains(t, said, "failed: ", "`cert` and `key`")
-		t.Log(said)
+		kit.Contains(t, checked(t, c, 1)["store"], "failed: ", "`cert` and `key`")
 	}
 }
