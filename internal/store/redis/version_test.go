@@ -15,14 +15,16 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/token"
 )
 
-// inLeastVersion has every command that the store may send, and the options that it gained after 6.0.
-var inLeastVersion = map[string][]string{
+// inLeastVersion has the commands of Redis 6.0 that the store may send.
+var inLeastVersion = strings.Fields(`client del eval evalsha exec exists get hdel hello hexists hget hgetall hincrby hlen hmget hscan hset hsetnx
+	incr info mget multi pexpire ping pttl publish scan script set subscribe type unlink wait
+	zadd zcard zlexcount zrange zrangebylex zrangebyscore zrem zrevrangebylex zscan zscore`)
+
+// laterOptions are those that they have gained since.
+var laterOptions = map[string][]string{
 	"set": {"get", "exat", "pxat"}, "pexpire": {"nx", "xx", "gt", "lt"}, "zadd": {"gt", "lt"}, "zrange": {"bylex", "byscore", "rev", "limit"},
 	"client": {"unpause", "write", "info"}, // go-redis also sends SETINFO, and ignores a refusal
 
-	"del": nil, "eval": nil, "evalsha": nil, "exec": nil, "exists": nil, "get": nil, "hello": nil, "incr": nil, "info": nil, "mget": nil, "multi": nil,
-	"ping": nil, "pttl": nil, "publish": nil, "scan": nil, "script": nil, "subscribe": nil, "type": nil, "wait": nil, "zcard": nil, "zlexcount": nil,
-	"zrangebylex": nil, "zrangebyscore": nil, "zrem": nil, "zrevrangebylex": nil, "zscan": nil, "zscore": nil,
 }
 
 var monitoredWord = regexp.MustCompile(`"((?:[^"\\]|\\.)*)"`)
@@ -46,7 +48,7 @@ func TestOnlyTheLeastVersionsCommandsAreSent(t *testing.T) {
 	for lines.Scan() && !strings.HasSuffix(lines.Text(), `"echo" "end"`) {
 		words := monitoredWord.FindAllStringSubmatch(strings.ToLower(lines.Text()), -1)
 		command := words[0][1]
-		later, known := inLeastVersion[command]
+		later, known := laterOptions[command], slices.Contains(inLeastVersion, command)
 		if !known || slices.ContainsFunc(words[1:], func(word []string) bool { return slices.Contains(later, word[1]) }) {
 			t.Fatalf("not known to be in Redis 6.0: %.200s", lines.Text())
 		}

@@ -285,7 +285,7 @@ func (s *suite) dump() {
 		return nil
 	}))
 	slices.Sort(found)
-	kit.Equal(s, "dump", strings.Join(slices.Compact(found), "; "), "d format=1 0s; o:acme a/b=1 0s; o:acme c=2 1h0m0s; o:acme q t 1234567890123")
+	kit.Equal(s, "dump", strings.Join(slices.Compact(found), "; "), fmt.Sprintf("d format=%d 0s; o:acme a/b=1 0s; o:acme c=2 1h0m0s; o:acme q t 1234567890123", store.Format))
 	kit.Equal(s, "entries", len(seen), entries)
 	s.do(func(tx *store.Tx) { store.Put(tx, "writable again", 1) })
 }
