@@ -74,7 +74,9 @@ func TestTheOperatorEndsAccessInAFullStore(t *testing.T) {
 		s.As(key.Key).Call("POST /orgs/acme/invites", `{"email":"eve@acme.test"}`).Want(201)
 		makeRoom := s.fill()
 
-		s.Revoke(inv).Want(200)
+		for range 2 {
+			s.API("POST /orgs/acme/invites/"+inv.ID+"/revoke", "", "Idempotency-Key", "one").Want(200)
+		}
 		s.API("DELETE /orgs/acme/links/"+link.ID, "").Want(204)
 		s.API("DELETE /orgs/acme/keys/"+key.ID+"?grants=take_over", "").Want(204)
 		s.As(key.Key).Call("GET /orgs/acme", "").Want(401)
