@@ -48,7 +48,7 @@ func (a *App) compileStorage(c *checker) (s storage) {
 		c.Require("redis", len(a.Secret) > 0, "needs a secret that all nodes share; add `secret {env.INVITE_TOKEN_SECRET}`, and make one with `caddy invite secret`")
 		config := *a.Redis
 		if config.URL = c.expand("redis", config.URL, "rediss://localhost"); c.adapting {
-			config.CA = ""
+			config.CA, config.Cert, config.Key = "", "", ""
 		}
 		s.dialRedis, err = config.dialer()
 		c.Check("redis", err)

@@ -2,10 +2,6 @@ package bench
 
 import (
 	"fmt"
-	"math/rand/v2"
-	"net/url"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -26,8 +22,7 @@ func grow(c *kit.Caddy, from, to int) {
 	}
 }
 
-func BenchmarkScale(b *testing.B) {
-	const probes, rounds = 1000, 7
+func growingNode(b *testing.B) (*kit.Caddy, *kit.Redis) {
 	c, redis := node(b, kit.Options{Global: unlimited + "cache_size 5000", Sites: `http://bare.test:PORT {
 reverse_proxy APP
 }
@@ -40,6 +35,26 @@ trust_login {vars.login}
 respond ok
 }`})
 	c.Org("big")
+	return c, redis
+}
+
+// settledMemory waits until Redis has forgotten each commit's marker, which takes a minute.
+func settledMemory(redis *kit.Redis) int {
+	time.Sleep(70 * time.Second)
+	return redis.Info("Memory", "used_memory")
+}
+
+func BenchmarkMemory(b *testing.B) {
+	const members = 100_000
+	c, redis := growingNode(b)
+	before := redis.Info("Memory", "used_memory")
+	grow(c, 0, members)
+	say("Redis for each of %d members: %d B", members, (settledMemory(redis)-before)/members)
+}
+
+func BenchmarkScale(b *testing.B) {
+	const probes, rounds = 1000, 7
+	c, redis := growingNode(b)
 	probe := func(i int) string { return fmt.Sprintf("probe%d@acme.test", i) }
 	cookies := signIn(c, probes, probe)
 	c.API("PATCH /orgs/acme", `{"auto_join_domains":[]}`).Want(200)
@@ -48,9 +63,7 @@ respond ok
 	for _, next := range []int{100_000, 1_000_000} {
 		grow(c, size, next)
 		size = next
-		// Redis forgets each commit's marker after a minute.
-		time.Sleep(70 * time.Second)
-		perMember := (redis.Info("Memory", "used_memory") - before) / size
+		perMember := (settledMemory(redis) - before) / size
 		var gate, accept, cold, page []time.Duration
 		var ofBare, ofSmall []float64
 		for round := range rounds {
@@ -77,49 +90,5 @@ respond ok
 		}
 		search := timed(func() { c.API("GET /orgs/big/members?q=nobody", "").Want(200) })
 		say("%9d %12d B %15v (%.2f) %15v (%.2f) %12v %14v %12v", size, perMember, median(gate), median(ofBare), median(accept), median(ofSmall), median(cold), median(page), search)
-		searchByPrefix(c, size)
-	}
-}
-
-// searchByPrefix times what people type: a whole address, the start of one, a common word, two words
-// of which one is rare, and what nobody has.
-func searchByPrefix(c *kit.Caddy, size int) {
-	admin := c.Join("big", fmt.Sprintf("admin%d@acme.test", size), "admin")
-	for name, search := range map[string]func(typed string){
-		"members, API":     func(typed string) { c.API("GET /orgs/big/members?prefix="+typed, "").Want(200) },
-		"invitations, API": func(typed string) { c.API("GET /orgs/big/invites?prefix="+typed, "").Want(200) },
-		"members, console": func(typed string) { admin.Open("/invite/admin/big/members?q=" + typed).Want(200) },
-	} {
-		var took []time.Duration
-		for range 200 {
-			i := rand.N(size)
-			for _, typed := range []string{address(i), fmt.Sprint("person", i/100), "so", fmt.Sprint("some person", i), "nobody"} {
-				took = append(took, timed(func() { search(url.QueryEscape(typed)) }))
-			}
-		}
-		say("%9s by prefix, %s: p50 %v, p99 %v", "", name, median(took), quantile(took, 0.99))
-	}
-}
-
-func BenchmarkMigration(b *testing.B) {
-	const members = 100_000
-	fmt.Println(b.Name())
-	file := filepath.Join(b.TempDir(), "format-1.gz")
-	kit.Must(b, os.WriteFile(file, kit.Format1Backup(b, members), 0o600))
-	for name, redis := range map[string]string{"Redis": kit.StartRedis(b).URL(), "the embedded store": ""} {
-		c := kit.NewCaddy(b, kit.Options{Redis: redis, Global: unlimited, App: tinyApp})
-		c.Write()
-		c.MustRun("invite", "restore", file, "--config", c.Caddyfile())
-		var gate []time.Duration
-		took := timed(func() {
-			c.Start()
-			member := c.Join("acme", "new@acme.test", "member")
-			for !strings.Contains(c.Stderr.String(), "migration has finished") {
-				gate = append(gate, timed(func() { member.Fetch("/").Want(200) }))
-				time.Sleep(10 * time.Millisecond)
-			}
-		})
-		say("%d members on %s: %v; the gate meanwhile: p99 %v, no error", members, name, took, quantile(gate, 0.99))
-		c.Kill()
 	}
 }

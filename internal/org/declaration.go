@@ -53,6 +53,7 @@ func (s *Service) Locked(id string) (names []string) {
 // Declare brings an organisation in line with the configuration. It returns the link of the owner's
 // invitation while one is pending. Any number of nodes may run it at once.
 func (s *Service) Declare(ctx context.Context, id string) (link string, err error) {
+	ctx = store.EvenWhenFull(ctx) // or no node could start
 	d := s.cfg.Declared[id]
 	if _, err = s.Create(ctx, TheOperator, id, d.Settings); err == nil || fault.Is(err, fault.OrgExists) {
 		_, err = s.configure(ctx, id, scoped(s, TheOperator, func(sc scope) (*Org, error) { return sc.org, s.applyDeclaration(sc, d) }))

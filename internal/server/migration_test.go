@@ -77,6 +77,7 @@ func TestListsSayTheSameBeforeAndAfterTheMigration(t *testing.T) {
 		t.Run(fmt.Sprint("on Redis: ", onRedis), func(t *testing.T) {
 			s := heldMigration(t, onRedis, 250)
 			s.Advance(time.Minute)
+			s.API("PATCH /orgs/acme", `{"seats":null}`).Want(200)
 			s.Invite("acme", "old1000@acme.test", `"send_email":false`)
 			s.Remove("acme", "old10@acme.test")
 			s.API("DELETE /accounts/old11@acme.test", "").Want(204)

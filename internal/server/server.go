@@ -109,6 +109,7 @@ func Start(cfg Config) (*Server, error) {
 			err = nil
 		}
 		s.work.Go(func() { s.outbox.Run(ctx) })
+		s.work.Go(func() { s.DB.WatchRoom(ctx, s.log) })
 		return err
 	})
 	// Caddy may still reject a reload, and go on with the configuration before. So a reload changes

@@ -18,7 +18,12 @@ import (
 
 // Format1Backup returns the backup in testdata/format-1, with n more members in acme: old0@acme.test
 // and so on. Each has what the first release stored in an organisation for an accepted invitation.
-func Format1Backup(t testing.TB, n int) []byte {
+func Format1Backup(t testing.TB, n int) []byte { return format1Backup(t, n, true) }
+
+// Format1Members is Format1Backup without those members' invitations and events.
+func Format1Members(t testing.TB, n int) []byte { return format1Backup(t, n, false) }
+
+func format1Backup(t testing.TB, n int, history bool) []byte {
 	file, err := os.Open(filepath.Join(Root(), "testdata", "format-1", "backup.gz"))
 	Must(t, err)
 	defer func() { _ = file.Close() }()
@@ -36,7 +41,10 @@ func Format1Backup(t testing.TB, n int) []byte {
 	}
 	now := time.Now().UTC().Truncate(time.Second)
 	for i := range n {
-		out.member(fmt.Sprintf("old%d@acme.test", i), now)
+		email, account := fmt.Sprintf("old%d@acme.test", i), token.Random(24)
+		if out.member(email, account, now); history {
+			out.history(email, account, now)
+		}
 	}
 	out.write(fmt.Sprintf(`{"end":%d}`, out.n))
 	Must(t, out.w.Flush())
@@ -58,11 +66,15 @@ func (b *backupLines) put(kind, name, value string) {
 	b.write(fmt.Sprintf(`{"part":"o:acme",%q:%q,"value":%q}`, kind, name, value))
 }
 
-func (b *backupLines) member(email string, now time.Time) {
-	account, invite, at := token.Random(24), token.ID(now), now.Format(time.RFC3339)
+func (b *backupLines) member(email, account string, now time.Time) {
+	at := now.Format(time.RFC3339)
 	b.put("record", "member:"+email, fmt.Sprintf(`{"id":%q,"email":%q,"name":"Séan Earlier","role":"member","joined_at":%q}`, account, email, at))
 	b.put("record", "member-id:"+account, `"`+email+`"`)
 	b.put("index", "members", email)
+}
+
+func (b *backupLines) history(email, account string, now time.Time) {
+	invite, at := token.ID(now), now.Format(time.RFC3339)
 	b.put("record", "invite:"+invite, fmt.Sprintf(`{"id":%q,"email":%q,"name":"Séan Earlier","role":"member","status":"accepted","invited_by":{"operator":true},`+
 		`"delivery":"sent","created_at":%[3]q,"expires_at":%[3]q,"ended_at":%[3]q}`, invite, email, at))
 	for _, index := range []string{"invites", "invites:accepted", "invites-about:" + address.Key(email)} {
