@@ -20,7 +20,7 @@ func migrate(b *testing.B, redis string, saved []byte) (c *kit.Caddy, took time.
 	kit.Must(b, os.WriteFile(file, saved, 0o600))
 	c = kit.NewCaddy(b, kit.Options{Redis: redis, Global: unlimited, App: tinyApp})
 	c.Write()
-	c.MustRun("invite", "restore", file, "--config", c.Caddyfile())
+	c.MustRun("invite", "restore", file, "--config", c.Caddyfile(), "--without-secret")
 	took = timed(func() {
 		c.Start()
 		c.API("PATCH /orgs/acme", `{"seats":null}`).Want(200)

@@ -23,7 +23,7 @@ func onFormat1(t *testing.T, redis string) *kit.Caddy {
 	c.Write()
 	file := filepath.Join(t.TempDir(), "format-1.gz")
 	kit.Must(t, os.WriteFile(file, kit.Format1Backup(t, oldMembers), 0o600))
-	c.MustRun("invite", "restore", file, "--config", c.Caddyfile())
+	c.MustRun("invite", "restore", file, "--config", c.Caddyfile(), "--without-secret")
 	return c
 }
 

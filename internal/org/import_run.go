@@ -1,17 +1,20 @@
 package org
 
 import (
-	"cmp"
 	"context"
 	"slices"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 )
 
-// commitsAtOnce keeps this process and the store both at work.
-const commitsAtOnce = 2
+const (
+	importBatch = 200
+	// batchesAtOnce keeps this process and the store both at work.
+	batchesAtOnce = 4
+)
 
 // importRun takes checked rows through the store. Each batch is tried first, so that a row which is
 // refused leaves nothing in the person index.
@@ -23,35 +26,34 @@ type importRun struct {
 	single bool // its mail need not wait behind other imports
 }
 
-// plan is what trying a batch found.
-type plan struct {
-	rows      []*Outcome // those that would be invited
-	nearLimit bool       // whether the next batch fits depends on those before it
-}
-
 func (r importRun) run(ctx context.Context, outcomes []Outcome) error {
-	commits, failed := errgroup.WithContext(ctx)
-	commits.SetLimit(commitsAtOnce)
-	uncounted := 0 // a dry run's invitations, which the organisation's counter lacks
-	for chunk := range slices.Chunk(outcomes, batch) {
-		p, err := inspect(ctx, r.s, r.actor, r.org, func(sc scope) (plan, error) { return r.try(sc, chunk, uncounted), nil })
-		if err = cmp.Or(err, failed.Err()); err != nil {
-			return cmp.Or(commits.Wait(), err)
-		}
-		if r.in.DryRun {
-			uncounted += len(p.rows)
-		} else if len(p.rows) > 0 {
-			commits.Go(func() error { return r.commit(ctx, p.rows) })
-		}
-		if p.nearLimit {
-			if err := commits.Wait(); err != nil {
+	fits, err := inspect(ctx, r.s, r.actor, r.org, func(sc scope) (bool, error) {
+		sc.Take(orgCounter, r.s.cfg.Limits.Org, len(outcomes)-1)
+		return sc.Wait(orgCounter, r.s.cfg.Limits.Org) == 0, nil
+	})
+	if err != nil {
+		return err
+	}
+	batches, failed := errgroup.WithContext(ctx)
+	if batches.SetLimit(1); fits { // else the first rows must be those that get in
+		batches.SetLimit(batchesAtOnce)
+	}
+	var uncounted atomic.Int64 // a dry run's invitations, which the organisation's counter lacks
+	for chunk := range slices.Chunk(outcomes, importBatch) {
+		batches.Go(func() error {
+			if err := failed.Err(); err != nil {
 				return err
 			}
-			commits, failed = errgroup.WithContext(ctx)
-			commits.SetLimit(commitsAtOnce)
-		}
+			rows, err := inspect(ctx, r.s, r.actor, r.org, func(sc scope) ([]*Outcome, error) { return r.try(sc, chunk, int(uncounted.Load())), nil })
+			if r.in.DryRun {
+				uncounted.Add(int64(len(rows)))
+			} else if len(rows) > 0 {
+				err = r.commit(ctx, rows)
+			}
+			return err
+		})
 	}
-	return commits.Wait()
+	return batches.Wait()
 }
 
 func (r importRun) draft(o *Outcome) draft {
@@ -65,8 +67,8 @@ func (r importRun) draft(o *Outcome) draft {
 	return d
 }
 
-// try sets the result of each row that would not be invited.
-func (r importRun) try(sc scope, chunk []Outcome, uncounted int) (p plan) {
+// try sets the result of each row that would not be invited, and returns the others.
+func (r importRun) try(sc scope, chunk []Outcome, uncounted int) (rows []*Outcome) {
 	var open []*Outcome
 	for i := range chunk {
 		if chunk[i].Result == Invited {
@@ -87,12 +89,10 @@ func (r importRun) try(sc scope, chunk []Outcome, uncounted int) (p plan) {
 		_, err := r.s.checkInvite(sc, r.draft(o))
 		if o.set(err); err == nil {
 			sc.Take(orgCounter, limit, 1)
-			p.rows = append(p.rows, o)
+			rows = append(rows, o)
 		}
 	}
-	sc.Take(orgCounter, limit, (commitsAtOnce+1)*batch)
-	p.nearLimit = sc.Wait(orgCounter, limit) > 0
-	return p
+	return rows
 }
 
 func (r importRun) commit(ctx context.Context, rows []*Outcome) error {
