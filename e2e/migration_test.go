@@ -53,7 +53,7 @@ func TestAMigrationThatIsKilledGoesOnAtTheNextStart(t *testing.T) {
 			c := onFormat1(t, redis(t))
 			c.Start()
 			kit.Eventually(t, "the migration has begun", func() bool { return strings.Contains(c.Stderr.String(), migrationBegins) })
-			c.API("GET /orgs/acme/members?prefix=old1", "").Want(200, "old1@acme.test")
+			c.API("GET /orgs/acme/members?prefix=old1234", "").Want(200, "old1234@acme.test")
 			c.Kill()
 			if strings.Contains(c.Stderr.String(), migrationEnds) {
 				t.Fatal("it had finished before it was killed: raise oldMembers")
