@@ -67,8 +67,23 @@ func Words(fields ...string) []string {
 // Prefix is a search for the beginnings of words, without regard to case and accents.
 type Prefix []string
 
-// ParsePrefix splits what was typed at its spaces. The result is empty if nothing was.
-func ParsePrefix(typed string) Prefix { return strings.Fields(fold(typed)) }
+// ParsePrefix splits what was typed at its spaces, and drops the punctuation that a pasted name or
+// address has around it. The result is empty if nothing was typed.
+func ParsePrefix(typed string) (p Prefix) {
+	terms := strings.Fields(fold(typed))
+	for _, term := range terms {
+		if term = strings.TrimFunc(term, func(r rune) bool { return !inWord(r) && r != '@' }); term != "" {
+			p = append(p, term)
+		}
+	}
+	if p == nil {
+		return terms
+	}
+	return p
+}
+
+// Starts returns beginnings of Words that all who match have.
+func (p Prefix) Starts() []string { return Words(p...) }
 
 // Matches reports whether each term stands in one of the fields, from the beginning of a word on.
 func (p Prefix) Matches(fields ...string) bool {

@@ -11,6 +11,7 @@ func TestAPrefixMatchesTheBeginningsOfWords(t *testing.T) {
 	for typed, want := range map[string]bool{
 		"zo": true, "ZOË": true, "zoe\u0308": true, "o'b": true, "brien": true, "MOLL": true, "strass": true, "αθην": true, "山": true,
 		"hr": true, "acme": true, "te": true, "@mail": true, "zoe.ob+hr@mail.acme.test": true, "  moller  zo ": true, "ｚｏ": true, "\u200bzo": true,
+		"Møller, Zoë": true, "Zoë - <zoe.ob+hr@mail.acme.test>;": true,
 		"oe": false, "ller": false, "cme": false, "zoe x": false, "zoe@": false, "@acme": false, "zoey": false,
 	} {
 		if got := ParsePrefix(typed).Matches(fields...); got != want {
@@ -39,7 +40,7 @@ func FuzzWhatMatchesIsInTheIndex(f *testing.F) {
 		if !ParsePrefix(typed).Matches(field) {
 			return
 		}
-		for _, start := range Words(typed) {
+		for _, start := range ParsePrefix(typed).Starts() {
 			if !slices.ContainsFunc(words, func(word string) bool { return strings.HasPrefix(word, start) }) {
 				t.Fatalf("%q matches, but %q begins none of %q", typed, start, words)
 			}
