@@ -45,6 +45,7 @@ func (a *App) options(p *parser) options {
 		"data_dir":                p.text(&a.DataDir),
 		"secret":                  p.list(&a.Secret),
 		"operator_token":          p.text(&a.OperatorToken),
+		"operators":               p.list(&a.Operators),
 		"invite_ttl":              p.duration(&a.InviteTTL),
 		"session_idle":            p.duration(&a.SessionIdle),
 		"session_lifetime":        p.duration(&a.SessionLifetime),
@@ -199,6 +200,7 @@ func (h *Handler) options(p *parser) options {
 			p.Args(&h.Headers.Preset)
 			return p.block("headers", h.Headers.options(p))
 		}),
+		"sign_in":         p.text(&h.SignIn),
 		"trust_login":     p.text(&h.TrustLogin),
 		"assertion":       p.text(&h.Assertion),
 		"app_cookies":     p.list(&h.AppCookies),

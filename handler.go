@@ -58,6 +58,9 @@ type Handler struct {
 	// `@example.com` may follow it.
 	TrustLogin string `json:"trust_login,omitempty"`
 
+	// `central` sends people to the base URL to sign in, and gets them back with a cookie for this host alone.
+	SignIn string `json:"sign_in,omitempty"`
+
 	// Lets CORS preflights through, which browsers send without cookies.
 	AllowPreflight bool `json:"allow_preflight,omitempty"`
 
@@ -111,7 +114,7 @@ func (h *Handler) attach(app *App) (err error) {
 func (h *Handler) compile(roles policy.Policy) (*server.Site, error) {
 	o := gate.Options{
 		Org: h.Org, Role: h.Role, Public: h.Public, Assertion: h.Assertion, AppCookies: h.AppCookies, LogoutPaths: h.LogoutPaths,
-		TrustLogin: h.TrustLogin, AppPasswords: h.AppPasswords, AllowPreflight: h.AllowPreflight, SharedCache: h.SharedCache,
+		TrustLogin: h.TrustLogin, SignIn: h.SignIn, AppPasswords: h.AppPasswords, AllowPreflight: h.AllowPreflight, SharedCache: h.SharedCache,
 		Headers: gate.HeaderOptions{Preset: h.Headers.Preset, Strip: h.Headers.Strip, GroupSeparator: h.Headers.GroupSeparator, Roles: h.Headers.Roles},
 	}
 	for _, rule := range h.PathRoles {

@@ -48,6 +48,9 @@ type App struct {
 	// The operator's bearer token for the API. Without it, only API keys work.
 	OperatorToken string `json:"operator_token,omitempty"`
 
+	// The addresses of the accounts that may use the operator's console.
+	Operators []string `json:"operators,omitempty"`
+
 	// How long an invitation lasts. Default: 7 days.
 	InviteTTL caddy.Duration `json:"invite_ttl,omitempty"`
 

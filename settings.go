@@ -44,6 +44,11 @@ func (a *App) compile(adapting bool) (*settings, error) {
 	a.compileAddresses(c, s)
 	s.storage = a.compileStorage(c)
 	s.OperatorToken = c.expand("operator_token", a.OperatorToken, "")
+	for _, typed := range a.Operators {
+		email, err := address.Parse(c.expand("operators", typed, "operator@example.com"))
+		c.Check("operators", err)
+		s.Operators = append(s.Operators, email)
+	}
 	s.CacheSize = cmp.Or(a.CacheSize, s.CacheSize)
 	c.Require("cache_size", s.CacheSize > 0, "must be 1 or more")
 	a.compileLifetimes(c, s)

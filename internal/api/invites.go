@@ -122,7 +122,7 @@ func (s *Server) updateInvite(c *call) error {
 	if err != nil {
 		return err
 	}
-	inv, err := s.orgs.SetInviteRole(c.Context(), c.actor, c.org(), c.id(), body.Role)
+	inv, err := s.orgs.UpdateInvite(c.Context(), c.actor, c.org(), c.id(), org.InviteChange{Role: body.Role})
 	return reply(c, http.StatusOK, s.presentInvite(c), inv, err)
 }
 

@@ -33,20 +33,22 @@ type Event struct {
 
 // Data says what an event is about.
 type Data struct {
-	InviteID     string    `json:"invite_id,omitempty"`
-	Replaces     string    `json:"replaces,omitempty"`
-	MemberID     string    `json:"member_id,omitempty"`
-	AccountID    string    `json:"account_id,omitempty"`
-	ItemID       string    `json:"item_id,omitempty"`
-	Email        string    `json:"email,omitempty"`
-	Name         string    `json:"name,omitempty"`
-	Username     string    `json:"username,omitempty"`
-	Role         string    `json:"role,omitempty"`
-	PreviousRole string    `json:"previous_role,omitempty"`
-	Until        time.Time `json:"until,omitzero"`
-	Via          string    `json:"via,omitempty"`
-	Reason       string    `json:"reason,omitempty"`
-	Changed      []string  `json:"changed,omitempty"`
+	InviteID       string    `json:"invite_id,omitempty"`
+	Replaces       string    `json:"replaces,omitempty"`
+	MemberID       string    `json:"member_id,omitempty"`
+	AccountID      string    `json:"account_id,omitempty"`
+	ItemID         string    `json:"item_id,omitempty"`
+	Email          string    `json:"email,omitempty"`
+	Name           string    `json:"name,omitempty"`
+	Username       string    `json:"username,omitempty"`
+	Role           string    `json:"role,omitempty"`
+	PreviousRole   string    `json:"previous_role,omitempty"`
+	Groups         []string  `json:"groups,omitempty"`
+	PreviousGroups []string  `json:"previous_groups,omitempty"`
+	Until          time.Time `json:"until,omitzero"`
+	Via            string    `json:"via,omitempty"`
+	Reason         string    `json:"reason,omitempty"`
+	Changed        []string  `json:"changed,omitempty"`
 }
 
 // people returns the addresses in an organisation's event.

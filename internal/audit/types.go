@@ -10,6 +10,7 @@ var OrgTypes = strings.Fields(`
 	invite.created invite.resent invite.updated invite.accepted invite.declined invite.revoked invite.superseded invite.expired
 	invite.reminded invite.remailed invite.requested invite.bounced
 	member.added member.updated member.removed
+	group.created group.updated group.deleted
 	request.created request.approved request.refused
 	link.created link.revoked key.created key.revoked
 	org.created org.updated org.deleted

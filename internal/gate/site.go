@@ -19,9 +19,13 @@ type Options struct {
 	AppCookies  []string
 	LogoutPaths []string
 	TrustLogin  string
+	SignIn      string
 
 	AppPasswords, AllowPreflight, SharedCache bool
 }
+
+// Central reports whether people sign in at the base URL for this site.
+func (o *Options) Central() bool { return o.SignIn == "central" }
 
 // PathRole admits only a role, or a higher one, to some paths.
 type PathRole struct {
@@ -74,6 +78,8 @@ func NewSite(o Options, roles policy.Policy) (*Site, error) {
 	c.Require("trust_login", o.TrustLogin == "" || handlersPlaceholder.MatchString(o.TrustLogin),
 		"must be a placeholder that only a handler can set, never a request's header: {http.auth.user.id} after basic_auth, "+
 			"or {http.reverse_proxy.header.X-Auth-Request-Email} after forward_auth")
+	c.Require("sign_in", o.SignIn == "" || o.Central(), "write `sign_in central`, or leave the line out")
+	c.Require("sign_in", o.SignIn == "" || o.TrustLogin == "", "cannot go with trust_login, where an earlier handler does the signing in")
 	s.headers = o.Headers.compile(c, roles)
 	if len(o.PathRoles)+len(o.Public) > 0 {
 		s.headers.managed = append(s.headers.managed, pathHeaders...)

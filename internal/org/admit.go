@@ -27,6 +27,7 @@ func (s *Service) admit(tx *store.Tx, person *account.Account, way wayIn, named 
 		return nil, err
 	}
 	if m := memberOfAccount(tx, person.Email, person.ID); m != nil {
+		m.resolve(o)
 		return &Membership{Org: o, Member: m}, nil
 	}
 	if g, err = s.choose(tx, o, person.Email, g); err != nil {
@@ -41,11 +42,12 @@ func (s *Service) admit(tx *store.Tx, person *account.Account, way wayIn, named 
 		if g.invite.Username != "" && !named {
 			return nil, needsUsername{namingOf(tx, g.invite)}
 		}
+		g.invite.resolve(o)
 		s.endInvite(tx, g.invite, Accepted, person.Email)
 	} else if unusable := pendingInvite(tx, person.Email); unusable != nil {
 		s.endInvite(tx, unusable, Superseded, person.Email)
 	}
-	m := &Member{ID: person.ID, Email: person.Email, Name: person.Name, Role: g.role, JoinedAt: tx.Now(), Until: g.until}
+	m := &Member{ID: person.ID, Email: person.Email, Name: person.Name, Role: g.role, InGroups: o.liveGroups(g.groups), JoinedAt: tx.Now(), Until: g.until}
 	s.addMember(tx, m, g.via)
 	return &Membership{Org: o, Member: m}, nil
 }

@@ -16,7 +16,7 @@ func autoJoinGrant(tx *store.Tx, email string) (*Org, grant, error) {
 	if o == nil || !address.Covered(email, o.AutoJoinDomains) {
 		return nil, grant{}, errOrgNotFound
 	}
-	return o, grant{via: viaAutoJoin, role: o.DefaultRole, by: TheOperator, approval: o.AutoJoinApproval}, nil
+	return o, grant{via: viaAutoJoin, role: o.DefaultRole, groups: o.DefaultGroupKeys, by: TheOperator, approval: o.AutoJoinApproval}, nil
 }
 
 // AutoJoin lets someone who has just signed in into the organisations that are open to their domain, and

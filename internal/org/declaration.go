@@ -166,11 +166,12 @@ func (s *Service) appointOwner(sc scope, email string) (*Invite, error) {
 		}
 	}
 	if m := loadMember(sc.Tx, email); m != nil {
-		return nil, s.setTerms(sc, m, RoleOwner, time.Time{})
+		m.resolve(sc.org)
+		return nil, s.setTerms(sc, m, RoleOwner, time.Time{}, m.InGroups)
 	}
 	if inv := pendingInvite(sc.Tx, email); inv != nil {
 		inv.Until = time.Time{}
-		s.vouchFor(sc, inv, RoleOwner)
+		s.vouchFor(sc, inv, RoleOwner, inv.GroupKeys)
 		return inv, nil
 	}
 	return s.invite(sc, draft{email: email, role: RoleOwner, ttl: s.cfg.InviteTTL, mail: true})

@@ -134,7 +134,7 @@ func (s *Service) handOverInvites(sc scope, m maker, ids []string, fate Fate) {
 			s.endInvite(sc.Tx, inv, Revoked, sc.actor.String())
 		default:
 			inv.Message = "" // or a reminder would put it in somebody else's mouth
-			s.vouchFor(sc, inv, inv.Role)
+			s.vouchFor(sc, inv, inv.Role, inv.GroupKeys)
 		}
 	}
 }

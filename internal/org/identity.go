@@ -14,12 +14,19 @@ type Identity struct {
 	Groups []string `json:"groups"`
 }
 
+// GroupName returns how apps are told of a group. No id has a slash or a colon, so it reads as no role,
+// no organisation and no other organisation's group.
+func GroupName(org, group string) string { return org + "/" + group }
+
 // Identify describes a person in a membership, which may be nil.
 func Identify(a *account.Account, membership *Membership) Identity {
 	id := Identity{User: a.User(), Email: a.Email, Name: a.Name, ID: a.ID, Handle: a.PlainName(), Groups: []string{}}
 	if membership != nil {
 		id.Org, id.Role = membership.Org.ID, membership.Member.Role
 		id.Groups = []string{id.Org, id.Org + ":" + id.Role}
+		for _, group := range membership.Member.Groups {
+			id.Groups = append(id.Groups, GroupName(id.Org, group))
+		}
 	}
 	return id
 }

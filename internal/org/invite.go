@@ -73,6 +73,7 @@ type Invite struct {
 	ExpiresAt     time.Time `json:"expires_at"`
 	Until         time.Time `json:"until,omitzero"` // when the membership ends
 	EndedAt       time.Time `json:"ended_at,omitzero"`
+	InGroups
 
 	Problem Problem `json:"-"`
 }
@@ -106,7 +107,7 @@ func (inv *Invite) checkPending(now time.Time) error {
 }
 
 func (inv *Invite) data() audit.Data {
-	return audit.Data{InviteID: inv.ID, Email: inv.Email, Role: inv.Role, Until: inv.Until}
+	return audit.Data{InviteID: inv.ID, Email: inv.Email, Role: inv.Role, Groups: inv.Groups, Until: inv.Until}
 }
 
 // statusIndexOf has one index for pending and expired, as the clock alone tells them apart.
@@ -182,7 +183,7 @@ func (s *Service) scheduleInvite(tx *store.Tx, inv *Invite) {
 		return
 	}
 	tx.Cancel(outbox.Timers, inviteRecord+inv.ID)
-	tx.ScheduleOnce(outbox.Timers, SweepTimer, tx.Now().Add(sweepEvery))
+	tx.ScheduleOnce(outbox.Timers, sweepTimer, tx.Now().Add(sweepEvery))
 }
 
 // endInvite gives a pending invitation its final status.
@@ -251,6 +252,7 @@ func (s *Service) advanceInvite(ctx context.Context, part store.Partition, id st
 
 func findInvite(sc scope, id string) (*Invite, error) {
 	if inv := store.Get[Invite](sc.Tx, inviteRecord+id); inv != nil {
+		inv.resolve(sc.org)
 		return inv, nil
 	}
 	return nil, errInviteNotFound
@@ -318,22 +320,32 @@ func (s *Service) Revoke(ctx context.Context, actor Actor, org, id string) (*Inv
 	})
 }
 
-// SetInviteRole changes the role that a pending invitation gives. Its link stays the same.
-func (s *Service) SetInviteRole(ctx context.Context, actor Actor, org, id, typed string) (*Invite, error) {
+// InviteChange is a change to what a pending invitation gives. A zero field stays as it is.
+type InviteChange struct {
+	Role string
+	GroupChange
+}
+
+// UpdateInvite changes a pending invitation. Its link stays the same.
+func (s *Service) UpdateInvite(ctx context.Context, actor Actor, org, id string, change InviteChange) (*Invite, error) {
 	return s.changePending(ctx, actor, org, id, func(sc scope, inv *Invite) error {
-		role, err := s.grantable(sc, cmp.Or(typed, inv.Role))
-		if err = cmp.Or(err, s.checkGuest(sc.Tx, role, inv.Until)); err == nil && role != inv.Role {
-			s.vouchFor(sc, inv, role)
+		role, err := s.grantable(sc, cmp.Or(change.Role, inv.Role))
+		groups, badGroups := change.apply(sc.org, inv.InGroups)
+		if err = cmp.Or(err, badGroups, s.checkGuest(sc.Tx, role, inv.Until)); err == nil && (role != inv.Role || !slices.Equal(groups.Groups, inv.Groups)) {
+			s.vouchFor(sc, inv, role, groups.GroupKeys)
 		}
 		return err
 	})
 }
 
-// vouchFor makes the actor the one who stands behind an invitation, for this role.
-func (s *Service) vouchFor(sc scope, inv *Invite, role string) {
-	data := inv.data()
-	data.PreviousRole, data.Role = inv.Role, role
-	s.changeInvite(sc.Tx, inv, func() { inv.Role, inv.InvitedBy = role, sc.actor })
+// vouchFor makes the actor the one who stands behind an invitation, for this role and these groups.
+func (s *Service) vouchFor(sc scope, inv *Invite, role string, groups []GroupKey) {
+	inv.resolve(sc.org)
+	before := *inv
+	s.changeInvite(sc.Tx, inv, func() { inv.Role, inv.InGroups, inv.InvitedBy = role, sc.org.liveGroups(groups), sc.actor })
 	noteVouching(sc.Tx, inv.ID)
+	data := inv.data()
+	data.PreviousRole = before.Role
+	noteGroupChange(&data, before.Groups)
 	s.record(sc, "invite.updated", data)
 }

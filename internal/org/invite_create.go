@@ -26,6 +26,7 @@ const (
 // Invitation is what someone asks for when inviting.
 type Invitation struct {
 	Email, Name, Role, Message string
+	Groups                     []string
 	Username                   string        // operator only
 	TTL                        time.Duration // zero for the default
 	Until                      time.Time     // when the membership ends; zero for never
@@ -42,6 +43,7 @@ type Issued struct {
 type draft struct {
 	email, name, role, message, username string
 
+	groups   []string
 	ttl      time.Duration
 	until    time.Time
 	mail     bool
@@ -58,7 +60,7 @@ func CheckTTL(ttl time.Duration) error {
 }
 
 func (s *Service) draft(actor Actor, in Invitation) (draft, error) {
-	d := draft{role: in.Role, username: in.Username, ttl: cmp.Or(in.TTL, s.cfg.InviteTTL), until: in.Until, mail: !in.NoMail}
+	d := draft{role: in.Role, groups: in.Groups, username: in.Username, ttl: cmp.Or(in.TTL, s.cfg.InviteTTL), until: in.Until, mail: !in.NoMail}
 	if in.Username != "" && !actor.Operator {
 		return d, fault.New(fault.Forbidden, "Only the operator can set a username.").On("username")
 	}
@@ -99,7 +101,7 @@ func (s *Service) Resend(ctx context.Context, actor Actor, org, id string, noMai
 		s.endInvite(sc.Tx, old, Superseded, actor.String())
 		named := resentNaming(sc.Tx, old)
 		d := draft{
-			email: old.Email, name: old.Name, role: old.Role, message: old.Message, username: named.name,
+			email: old.Email, name: old.Name, role: old.Role, groups: old.Groups, message: old.Message, username: named.name,
 			ttl: old.ExpiresAt.Sub(old.CreatedAt), until: old.Until, mail: !noMail, replaces: old.ID,
 		}
 		inv, err := s.invite(sc, d)
@@ -138,8 +140,9 @@ func (s *Service) issue(ctx context.Context, actor Actor, org string, create fun
 // checkInvite applies every rule for inviting, and returns the role in its canonical form.
 func (s *Service) checkInvite(sc scope, d draft) (role string, err error) {
 	prefetchInvitees(sc.Tx, d.mail, d.email)
-	if role, err = s.grantable(sc, d.role); err != nil {
-		return "", err
+	role, err = s.grantable(sc, d.role)
+	if _, badGroups := sc.org.parseGroups(d.groups); err != nil || badGroups != nil {
+		return "", cmp.Or(err, badGroups)
 	}
 	if err := cmp.Or(s.checkGuest(sc.Tx, role, d.until), s.Policy.CheckDomain(d.email, sc.org.AllowDomains), checkNotMember(sc.Tx, d.email), s.checkNotInvited(sc.Tx, d.email)); err != nil {
 		return "", err
@@ -168,6 +171,7 @@ func (s *Service) invite(sc scope, d draft) (*Invite, error) {
 		Until: d.until, Status: Pending, InvitedBy: sc.actor, Delivery: NotSent, CreatedAt: now,
 		ExpiresAt: notAfter(now.Add(d.ttl).Truncate(time.Second), d.until),
 	}
+	inv.InGroups, _ = sc.org.parseGroups(d.groups) // checked above
 	if d.mail {
 		if err := s.queueInvitation(sc.Tx, inv, cmp.Or(d.queue, outbox.Mail), false); err != nil {
 			return nil, err

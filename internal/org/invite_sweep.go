@@ -10,16 +10,16 @@ import (
 )
 
 const (
-	// SweepTimer is set while an organisation has invitations that have ended.
-	SweepTimer = "sweep"
+	// sweepTimer is set while an organisation has invitations that have ended.
+	sweepTimer = "sweep"
 	sweepEvery = 24 * time.Hour
 
 	// keepFinished is how long an invitation is listed, and can be resent, after it has ended.
 	keepFinished = 90 * 24 * time.Hour
 )
 
-// Sweep drops the invitations that ended long enough ago.
-func (s *Service) Sweep(ctx context.Context, part store.Partition, _ string) error {
+// sweep drops the invitations that ended long enough ago.
+func (s *Service) sweep(ctx context.Context, part store.Partition, _ string) error {
 	for after := ""; ctx.Err() == nil; {
 		var emails []string
 		next, err := store.Change(ctx, s.db, part, func(tx *store.Tx) (next string, _ error) {
@@ -50,10 +50,10 @@ func sweepSome(tx *store.Tx, after string) (emails []string, next string) {
 	if len(ids) > 0 {
 		return emails, ids[len(ids)-1]
 	}
-	tx.Cancel(outbox.Timers, SweepTimer)
+	tx.Cancel(outbox.Timers, sweepTimer)
 	for _, index := range statusIndexes {
 		if !tx.Below(index, 1) {
-			tx.Schedule(outbox.Timers, SweepTimer, tx.Now().Add(sweepEvery))
+			tx.Schedule(outbox.Timers, sweepTimer, tx.Now().Add(sweepEvery))
 			break
 		}
 	}

@@ -34,6 +34,7 @@ type LinkTerms struct {
 	Domains  []string  `json:"domains,omitempty"`
 	Approval bool      `json:"approval,omitempty"`
 	Until    time.Time `json:"until,omitzero"` // when the memberships end
+	InGroups           // CreateLink reads its Groups
 }
 
 // Link lets anyone who has it, and proves an address, join. Unlike an invitation's, it proves nothing
@@ -70,7 +71,7 @@ func (l *Link) StatusAt(now time.Time) string {
 }
 
 func (l *Link) grant() grant {
-	return grant{via: viaLink, id: l.ID, role: l.Role, by: l.CreatedBy, until: l.Until, domains: l.Domains, approval: l.Approval}
+	return grant{via: viaLink, id: l.ID, role: l.Role, groups: l.GroupKeys, by: l.CreatedBy, until: l.Until, domains: l.Domains, approval: l.Approval}
 }
 
 // LinkRef names a join link on behalf of someone who has shown its key.
@@ -89,6 +90,7 @@ func (s *Service) ReadLink(key string) (LinkRef, bool) {
 // describe fills in the fields of a link that are not stored.
 func (s *Service) describe(sc scope, l *Link) *Link {
 	l.URL = s.Origin(sc.org) + s.cfg.Prefix + "/link?key=" + s.cfg.Keys.Sign(linkPurpose, sc.org.ID+"."+l.ID)
+	l.resolve(sc.org)
 	l.Problem = s.linkProblem(sc.Tx, sc.org, l)
 	return l
 }
@@ -104,10 +106,11 @@ func (s *Service) CreateLink(ctx context.Context, actor Actor, org string, terms
 		if terms.MaxUses < 0 {
 			return nil, fault.New(fault.InvalidRequest, "The number of uses must be 1 or more.").On("max_uses")
 		}
-		var badRole, badDomains error
+		var badRole, badGroups, badDomains error
+		l.InGroups, badGroups = sc.org.parseGroups(terms.Groups)
 		l.Role, badRole = s.grantable(sc, terms.Role)
 		l.Domains, badDomains = address.ParseDomains(terms.Domains, "domains")
-		if err := cmp.Or(badRole, badDomains, CheckTTL(ttl), s.checkGuest(sc.Tx, l.Role, l.Until)); err != nil {
+		if err := cmp.Or(badRole, badGroups, badDomains, CheckTTL(ttl), s.checkGuest(sc.Tx, l.Role, l.Until)); err != nil {
 			return nil, err
 		}
 		if !sc.Below(linkIndex, maxItems) {
@@ -116,7 +119,7 @@ func (s *Service) CreateLink(ctx context.Context, actor Actor, org string, terms
 		store.Put(sc.Tx, linkRecord+l.ID, l)
 		sc.Add(linkIndex, l.ID)
 		sc.Schedule(outbox.Timers, linkRecord+l.ID, l.ExpiresAt.Add(keepExpiredLink))
-		s.record(sc, "link.created", audit.Data{ItemID: l.ID, Role: l.Role, Until: l.Until})
+		s.record(sc, "link.created", audit.Data{ItemID: l.ID, Role: l.Role, Groups: l.Groups, Until: l.Until})
 		return s.describe(sc, l), nil
 	})
 }

@@ -24,6 +24,7 @@ func (w *WaysIn) liveLink(tx *store.Tx, ref LinkRef) (*Org, *Link, error) {
 	if o == nil || l == nil || l.StatusAt(tx.Now()) != linkActive || w.checkGrant(tx, l.grant()) != nil {
 		return nil, nil, errDeadLink
 	}
+	l.resolve(o)
 	return o, l, nil
 }
 
@@ -62,7 +63,7 @@ func (s *Service) ShowLink(ctx context.Context, ref LinkRef, email string) (Link
 			return LinkOffer{}, err
 		}
 		g, refusal := s.choose(tx, o, email, l.grant())
-		l.Role, l.Until, l.Approval = g.role, g.until, g.approval
+		l.Role, l.InGroups, l.Until, l.Approval = g.role, o.liveGroups(g.groups), g.until, g.approval
 		usable := refusal == nil && g.invite == nil && loadMember(tx, email) == nil
 		return LinkOffer{Link: l, Org: o, Invited: g.invite != nil, BeforeAutoJoin: usable && s.checkAutoJoin(tx, email) == nil}, nil
 	})

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
@@ -35,24 +36,27 @@ type Request struct {
 	Until     time.Time `json:"until,omitzero"`
 	Refused   bool      `json:"refused,omitempty"`
 	CreatedAt time.Time `json:"created_at"`
+	InGroups
 }
 
 func (r *Request) data() audit.Data {
-	return audit.Data{ItemID: r.ID, Email: r.Email, Name: r.Name, Role: r.Role, Until: r.Until, Via: r.Via}
+	return audit.Data{ItemID: r.ID, Email: r.Email, Name: r.Name, Role: r.Role, Groups: r.Groups, Until: r.Until, Via: r.Via}
 }
 
 // waits reports whether a request can still be answered.
 func (r *Request) waits(now time.Time) bool { return !r.Refused && !ended(r.Until, now) }
 
-// Terms names a request's role and end date, for Approve.
-func (r *Request) Terms() string { return termsOf(r.Role, r.Until) }
+// Terms names a request's role, end date and groups, for Approve.
+func (r *Request) Terms() string {
+	return strings.Join(append([]string{r.Role, strconv.FormatInt(r.Until.Unix(), 10)}, r.Groups...), " ")
+}
 
-func termsOf(role string, until time.Time) string {
-	return role + " " + strconv.FormatInt(until.Unix(), 10)
+func (r *Request) setTerms(o *Org, g grant) {
+	r.Role, r.InGroups, r.Until = g.role, o.liveGroups(g.groups), g.until
 }
 
 func (r *Request) grant(approver Actor) grant {
-	return grant{via: r.Via, role: r.Role, by: approver, until: r.Until, approved: true}
+	return grant{via: r.Via, role: r.Role, groups: r.GroupKeys, by: approver, until: r.Until, approved: true}
 }
 
 func loadRequest(tx *store.Tx, email string) *Request {
@@ -82,10 +86,13 @@ func deleteRequest(tx *store.Tx, id string) {
 // queueRequest does nothing for someone who is waiting on these terms already. Other terms replace
 // theirs, as the last page that they saw showed those.
 func (s *Service) queueRequest(tx *store.Tx, o *Org, person *account.Account, g grant) {
-	if earlier := loadRequest(tx, person.Email); earlier != nil && earlier.Via == g.via && earlier.Terms() == termsOf(g.role, g.until) {
-		return
+	r := &Request{ID: address.Key(person.Email), Email: person.Email, Name: person.Name, Via: g.via, CreatedAt: tx.Now().Truncate(time.Second)}
+	r.setTerms(o, g)
+	if earlier := loadRequest(tx, person.Email); earlier != nil {
+		if earlier.resolve(o); earlier.Via == r.Via && earlier.Terms() == r.Terms() {
+			return
+		}
 	}
-	r := &Request{ID: address.Key(person.Email), Email: person.Email, Name: person.Name, Role: g.role, Via: g.via, Until: g.until, CreatedAt: tx.Now().Truncate(time.Second)}
 	putRequest(tx, r)
 	g.use()
 	s.cfg.Audit.Record(tx, "request.created", r.Email, r.data())
@@ -108,8 +115,7 @@ func (s *Service) Requests(ctx context.Context, actor Actor, org, query string, 
 		keep := func(r *Request) bool { return r.waits(sc.Now()) && text.Matches(query, r.Email, r.Name) }
 		page, err := store.List(sc.Tx, store.Listing[Request]{Index: requestIndex, Prefix: requestRecord, Keep: keep}, paging)
 		for _, r := range page.Items {
-			g := s.preferInvitation(sc.Tx, r.Email, r.grant(actor))
-			r.Role, r.Until = g.role, g.until
+			r.setTerms(sc.org, s.preferInvitation(sc.Tx, r.Email, r.grant(actor)))
 		}
 		return page, err
 	})
@@ -119,6 +125,7 @@ var errRequestNotFound = fault.New(fault.NotFound, "This organisation has no suc
 
 func findRequest(sc scope, id string) (*Request, error) {
 	if r := store.Get[Request](sc.Tx, requestRecord+id); r != nil && r.waits(sc.Now()) {
+		r.resolve(sc.org)
 		return r, nil
 	}
 	return nil, errRequestNotFound
@@ -161,8 +168,8 @@ func (s *Service) approve(sc scope, id, shown string) (grant, error) {
 	if err != nil {
 		return g, err
 	}
-	if r.Role, r.Until = g.role, g.until; shown != "" && shown != r.Terms() {
-		return g, fault.New(fault.InvalidRequest, "The role or end date for %s has changed since you opened this page. Check it, and approve again.", r.Email)
+	if r.setTerms(sc.org, g); shown != "" && shown != r.Terms() {
+		return g, fault.New(fault.InvalidRequest, "The role, groups or end date for %s changed since you opened this page. Check it, and approve again.", r.Email)
 	}
 	s.record(sc, "request.approved", r.data())
 	s.mails.Add(sc.Tx, outbox.Mail, mail.Content{Kind: mail.Approved, To: r.Email, Org: sc.org.Name, Link: s.Origin(sc.org) + s.cfg.Home()})

@@ -1,7 +1,6 @@
 package org
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -11,7 +10,6 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/store"
-	"github.com/caddy-invite/caddy-invite/internal/text"
 )
 
 const (
@@ -35,10 +33,23 @@ type Member struct {
 	JoinedAt time.Time `json:"joined_at"`
 	Until    time.Time `json:"until,omitzero"`     // set for a guest
 	Disabled bool      `json:"disabled,omitempty"` // a copy of the account's
+	Seen     Day       `json:"seen,omitempty"`
+	InGroups
 }
 
 func (m *Member) data() audit.Data {
-	return audit.Data{MemberID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, Until: m.Until}
+	return audit.Data{MemberID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, Groups: m.Groups, Until: m.Until}
+}
+
+// roleIndex returns the shortest index with all who have a role. Plain members are too many for one of their own.
+func roleIndex(role string) string {
+	switch role {
+	case "", RoleMember:
+		return memberIndex
+	case RoleOwner:
+		return ownerIndex
+	}
+	return "members-as:" + role
 }
 
 func (s *Service) memberIndexes(m *Member) []string {
@@ -49,8 +60,11 @@ func (s *Service) memberIndexes(m *Member) []string {
 	if s.Policy.Manages(m.Role) {
 		names = append(names, managerIndex)
 	}
-	if m.Role == RoleOwner {
-		names = append(names, ownerIndex)
+	if m.Role != RoleMember {
+		names = append(names, roleIndex(m.Role))
+	}
+	for _, key := range m.GroupKeys {
+		names = append(names, groupIndex(key))
 	}
 	return names
 }
@@ -163,6 +177,7 @@ func (s *Service) endMembership(tx *store.Tx, o *Org, m *Member, actor string, w
 	if inv := pendingInvite(tx, m.Email); inv != nil && !inv.CreatedAt.After(m.JoinedAt) {
 		s.endInvite(tx, inv, Revoked, actor) // from before they joined another way
 	}
+	m.resolve(o)
 	data := m.data()
 	data.Reason, data.Changed = why.Reason, why.Changed
 	s.cfg.Audit.Record(tx, "member.removed", actor, data)
@@ -172,6 +187,7 @@ func (s *Service) endMembership(tx *store.Tx, o *Org, m *Member, actor string, w
 func findMember(sc scope, id string) (*Member, error) {
 	if email := store.Get[string](sc.Tx, memberIDRecord+id); email != nil {
 		if m := memberOfAccount(sc.Tx, *email, id); m != nil {
+			m.resolve(sc.org)
 			return m, nil
 		}
 	}
@@ -183,20 +199,6 @@ func (s *Service) GetMember(ctx context.Context, actor Actor, org, id string) (*
 	return inspect(ctx, s, actor, org, func(sc scope) (*Member, error) { return findMember(sc, id) })
 }
 
-// MemberFilter narrows a list of members.
-type MemberFilter struct {
-	Query  string // anywhere in the name or address
-	Prefix string // at the beginning of their words
-}
-
-// Members lists members: in the order of their addresses, unless they are searched by a prefix.
-func (s *Service) Members(ctx context.Context, actor Actor, org string, f MemberFilter, paging store.Paging) (store.Page[Member], error) {
-	return inspect(ctx, s, actor, org, func(sc scope) (store.Page[Member], error) {
-		keep := func(m *Member) bool { return !ended(m.Until, sc.Now()) && text.Matches(f.Query, m.Email, m.Name) }
-		return search(ctx, s, sc.Tx, memberWords, store.Listing[Member]{Index: memberIndex, Prefix: memberRecord, Keep: keep}, f.Prefix, paging)
-	})
-}
-
 // findReachable is findMember for a change, which needs the member to be within the actor's reach.
 func (s *Service) findReachable(sc scope, id string) (*Member, error) {
 	m, err := findMember(sc, id)
@@ -204,43 +206,6 @@ func (s *Service) findReachable(sc scope, id string) (*Member, error) {
 		return nil, err
 	}
 	return m, s.checkReach(sc, m.Role)
-}
-
-// MemberChange is a change to a member. A zero field stays as it is.
-type MemberChange struct {
-	Role  string
-	Until *time.Time // to the zero time for no end
-}
-
-// UpdateMember changes a member.
-func (s *Service) UpdateMember(ctx context.Context, actor Actor, org, id string, change MemberChange) (*Member, error) {
-	return manage(ctx, s, actor, org, func(sc scope) (*Member, error) {
-		m, err := s.findReachable(sc, id)
-		if err != nil {
-			return nil, err
-		}
-		role, err := s.grantable(sc, cmp.Or(change.Role, m.Role))
-		until := *cmp.Or(change.Until, &m.Until)
-		if err != nil || (role == m.Role && until.Equal(m.Until)) {
-			return m, err
-		}
-		return m, s.setTerms(sc, m, role, until)
-	})
-}
-
-func (s *Service) setTerms(sc scope, m *Member, role string, until time.Time) error {
-	if err := cmp.Or(s.checkGuest(sc.Tx, role, until), checkOwnerRemains(sc.Tx, sc.org, m)); err != nil {
-		return err
-	}
-	sc.EvenWhenFull() // the new terms may be the lesser, and they take no more room
-	previous := m.Role
-	m.Role, m.Until = role, until
-	s.putMember(sc.Tx, m)
-	s.notePromotion(sc.Tx, m, previous)
-	data := m.data()
-	data.PreviousRole = previous
-	s.record(sc, "member.updated", data)
-	return nil
 }
 
 func (s *Service) memberDeparture(id string) departure {

@@ -32,7 +32,7 @@ func TestNobodyReachesAboveTheirRole(t *testing.T) {
 			orgs.RemoveMember(ctx, admin, "acme", owner.ID, org.Handover{}),
 			kit.Err(orgs.Resend(ctx, admin, "acme", pending, false)),
 			kit.Err(orgs.Revoke(ctx, admin, "acme", pending)),
-			kit.Err(orgs.SetInviteRole(ctx, admin, "acme", pending, "member")),
+			kit.Err(orgs.UpdateInvite(ctx, admin, "acme", pending, org.InviteChange{Role: "member"})),
 			kit.Err(orgs.Update(ctx, owner, "acme", org.Settings{URL: new("https://other.test")})),
 			kit.Err(orgs.Update(ctx, owner, "acme", org.Settings{Seats: new(99)})),
 			kit.Err(orgs.Update(ctx, admin, "acme", org.Settings{AutoJoinDomains: &[]string{"acme.test"}})),

@@ -23,6 +23,7 @@ func (s *Membership) Issued(p *account.AppPassword) bool {
 func loadMembership(tx *store.Tx, person *account.Account) *Membership {
 	tx.Prefetch(orgRecord, memberRecord+person.Email)
 	if o, m := loadOrg(tx), memberOfAccount(tx, person.Email, person.ID); o != nil && m != nil {
+		m.resolve(o)
 		return &Membership{Org: o, Member: m}
 	}
 	return nil
@@ -36,8 +37,16 @@ func (s *Service) Memberships(ctx context.Context, person *account.Account) ([]*
 }
 
 // Membership returns the visitor's place in the wanted organisation, or nil. Where none is wanted it
-// is their current one: the last they chose, or else the one they have been in longest.
+// is their current one: the last they chose, or else the one they have been in longest. It counts as a visit.
 func (s *Service) Membership(ctx context.Context, v *account.Visitor, wanted string) (*Membership, error) {
+	membership, err := s.findMembership(ctx, v, wanted)
+	if membership != nil {
+		s.noteSeen(ctx, membership.Org.ID, membership.Member)
+	}
+	return membership, err
+}
+
+func (s *Service) findMembership(ctx context.Context, v *account.Visitor, wanted string) (*Membership, error) {
 	if id := cmp.Or(wanted, v.Session.Org); id != "" {
 		membership, err := store.Query(ctx, s.db, partition(id), func(tx *store.Tx) (*Membership, error) { return loadMembership(tx, v.Account), nil })
 		if p := v.AppPassword; p != nil && (membership == nil || !membership.Issued(p)) {

@@ -27,6 +27,13 @@ type migrationStep func(tx *store.Tx, after string) (next string)
 
 func (s *Service) migrationSteps() []migrationStep {
 	return []migrationStep{
+		untilDone(func(tx *store.Tx) bool {
+			if o := loadOrg(tx); o != nil && o.SeenSince.IsZero() {
+				o.SeenSince = tx.Now().Truncate(time.Second)
+				store.Put(tx, orgRecord, o)
+			}
+			return false
+		}),
 		eachRecord(memberIndex, memberRecord, func(tx *store.Tx, m *Member) { s.indexMember(tx, m.Email, nil, m) }),
 		untilDone(func(tx *store.Tx) bool {
 			return batch == drain(tx, format1Invites, inviteRecord, func(id string, inv *Invite) {
@@ -69,8 +76,8 @@ func eachRecord[T any](index, prefix string, migrate func(*store.Tx, *T)) migrat
 // migrationTurn is how long one call works, so that a reload or an exit need not wait for long.
 const migrationTurn = 200 * time.Millisecond
 
-// Migrate handles the migration's timer: it goes on for a while, and sets the timer again.
-func (s *Service) Migrate(ctx context.Context, _ store.Partition, _ string) error {
+// migrate handles the migration's timer: it goes on for a while, and sets the timer again.
+func (s *Service) migrate(ctx context.Context, _ store.Partition, _ string) error {
 	from, err := store.Load[migration](ctx, s.db, store.Directory, store.MigrationRecord)
 	if err != nil {
 		return err

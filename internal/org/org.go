@@ -36,7 +36,16 @@ type Org struct {
 	RequireSecondFactor bool      `json:"require_second_factor,omitempty"`
 	CreatedAt           time.Time `json:"created_at"`
 	Deleting            bool      `json:"deleting,omitempty"`
+
+	Groups           []Group    `json:"groups,omitempty"` // in the order of their ids
+	LastGroup        GroupKey   `json:"last_group,omitempty"`
+	DefaultGroupKeys []GroupKey `json:"default_groups,omitempty"`
+
+	SeenSince time.Time `json:"seen_since,omitzero"` // when visits began to be noted, if that was after it was made
 }
+
+// DefaultGroups returns the ids of the groups that auto-join gives.
+func (o *Org) DefaultGroups() []string { return o.GroupIDs(o.DefaultGroupKeys) }
 
 // loadOrg returns the transaction's organisation, or nil.
 func loadOrg(tx *store.Tx) *Org {
@@ -152,6 +161,9 @@ func (s *Service) updateDirectory(ctx context.Context, from, to *Org) error {
 func (s *Service) Get(ctx context.Context, actor Actor, id string) (o *Org, role string, err error) {
 	o, err = inspect(ctx, s, actor, id, func(sc scope) (*Org, error) {
 		role = sc.role
+		if m := memberOfAccount(sc.Tx, actor.Email, actor.ID); m != nil {
+			s.noteSeen(ctx, id, m) // every page of the console comes through here
+		}
 		return sc.org, nil
 	})
 	return o, role, err

@@ -114,7 +114,7 @@ func (s *Service) finishPurge(ctx context.Context, o *Org) error {
 			tx.Delete(orgCounter)
 			tx.Delete(declaredRecord)
 			tx.Delete(aliasScanRecord)
-			tx.Cancel(outbox.Timers, SweepTimer)
+			tx.Cancel(outbox.Timers, sweepTimer)
 			tx.Cancel(outbox.Timers, purgeTimer)
 		}
 		return nil

@@ -33,8 +33,9 @@ func problemOf(err error) Problem {
 // NeedsReplacing reports whether the remedy is a new invitation, rather than a seat or a setting.
 func (p Problem) NeedsReplacing() bool { return p == InviterLeft || p == InvalidRole }
 
-// withProblem fills in an invitation's Problem.
+// withProblem fills in an invitation's Problem and Groups.
 func (w *WaysIn) withProblem(tx *store.Tx, o *Org, inv *Invite) *Invite {
+	inv.resolve(o)
 	if inv.Problem = ""; inv.StatusAt(tx.Now()) == Pending {
 		inv.Problem = problemOf(w.checkTerms(tx, o, inv.Email, inv.grant()))
 	}

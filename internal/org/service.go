@@ -38,6 +38,10 @@ type Policy interface {
 	MaySet(role, setting string) bool
 	// CheckSignIn refuses a sign-in that lacks what an organisation requires.
 	CheckSignIn(o *Org, proof account.Proof) error
+	// Apps lists the operator's apps, in the order of their names.
+	Apps() []*App
+	// CheckApp is the one place that decides whether someone may use an app. Its refusal names what is missing.
+	CheckApp(app *App, s Standing) error
 	// CheckProvider refuses a name that is not a configured provider's.
 	CheckProvider(name string) error
 	// CheckDomain refuses an address that an allow-list does not cover.
@@ -85,6 +89,8 @@ func New(cfg Config) *Service {
 	s.mails = outbox.Register(cfg.Outbox, "letter", outbox.Carrier[mail.Content]{
 		Send: func(ctx context.Context, _ store.Partition, l mail.Content) error { return s.send(ctx, l) },
 	})
+	cfg.Outbox.OnTimer(store.MigrationRecord, s.migrate)
+	cfg.Outbox.OnTimer(sweepTimer, s.sweep)
 	cfg.Outbox.OnTimer(inviteTimer, s.advanceInvite)
 	cfg.Outbox.OnTimer(purgeTimer, func(ctx context.Context, part store.Partition, _ string) error { return s.purge(ctx, part) })
 	cfg.Outbox.OnTimer(importTimer, func(ctx context.Context, part store.Partition, admin string) error {
@@ -92,6 +98,7 @@ func New(cfg Config) *Service {
 	})
 	for kind, step := range map[string]func(*store.Tx, string) error{
 		guestTimer:   s.endGuest,
+		ungroupTimer: s.ungroup,
 		linkTimer:    func(tx *store.Tx, id string) error { deleteLink(tx, id); return nil },
 		requestTimer: func(tx *store.Tx, id string) error { deleteRequest(tx, id); return nil },
 	} {

@@ -19,6 +19,7 @@ const (
 	SettingAllowDomains        = "allow_domains"
 	SettingAutoJoinDomains     = "auto_join_domains"
 	SettingDefaultRole         = "default_role"
+	SettingDefaultGroups       = "default_groups"
 	SettingSeats               = "seats"
 	SettingAutoJoinApproval    = "auto_join_approval"
 	SettingRequireSSO          = "require_sso"
@@ -32,6 +33,7 @@ type Settings struct {
 	AllowDomains        *[]string
 	AutoJoinDomains     *[]string
 	DefaultRole         *string
+	DefaultGroups       *[]string
 	Seats               *int
 	AutoJoinApproval    *bool
 	RequireSSO          *string
@@ -98,6 +100,12 @@ func (c Settings) fields(policy Policy, sc scope) []setting {
 			}
 			return role, err
 		}),
+		{SettingDefaultGroups, c.DefaultGroups != nil, func() (bool, error) {
+			in, err := o.parseGroups(*c.DefaultGroups)
+			changed := !slices.Equal(in.GroupKeys, o.DefaultGroupKeys)
+			o.DefaultGroupKeys = in.GroupKeys
+			return changed, err
+		}},
 		scalar(SettingSeats, c.Seats, &o.Seats, func(n int) (int, error) {
 			if n < 0 {
 				return 0, fault.New(fault.InvalidRequest, "The number of seats must be positive, or null for no limit.")

@@ -39,6 +39,7 @@ type grant struct {
 	via    string
 	id     string // of the invitation or the link
 	role   string
+	groups []GroupKey
 	by     Actor
 	until  time.Time
 	invite *Invite
@@ -57,7 +58,7 @@ func (g grant) use() {
 }
 
 func (inv *Invite) grant() grant {
-	return grant{via: viaInvitation, id: inv.ID, role: inv.Role, by: inv.InvitedBy, until: inv.Until, invite: inv}
+	return grant{via: viaInvitation, id: inv.ID, role: inv.Role, groups: inv.GroupKeys, by: inv.InvitedBy, until: inv.Until, invite: inv}
 }
 
 func checkSeat(tx *store.Tx, o *Org) error {
@@ -158,6 +159,7 @@ func (w *WaysIn) checkGrant(tx *store.Tx, g grant) error {
 }
 
 func (w *WaysIn) offer(tx *store.Tx, o *Org, inv *Invite) *Offer {
+	inv.resolve(o)
 	obstacle := inv.checkPending(tx.Now())
 	if obstacle == nil {
 		obstacle = w.checkTerms(tx, o, inv.Email, inv.grant())

@@ -44,6 +44,7 @@ type Site struct {
 	Org            string // the only organisation it admits, or empty
 	Home           string // the app's path: / or a sub-path
 	Welcome        string
+	HasWelcome     bool // the operator has set it
 	Console        bool
 	Trusted        bool   // it has the console, or is the host that others send people to for it
 	AppPasswords   bool   // some site takes them

@@ -23,6 +23,7 @@ var roleName = regexp.MustCompile(`^[a-z][a-z0-9_-]{0,31}$`)
 type Policy struct {
 	roles     []string          // highest first
 	providers map[string]string // labels by name
+	apps      []*org.App
 }
 
 // New returns a policy with further roles, and with providers' labels by their names.
@@ -77,7 +78,7 @@ func (p Policy) MayGrant(role, other string) bool {
 // MaySet implements org.Policy.
 func (Policy) MaySet(role, setting string) bool {
 	switch setting {
-	case org.SettingName, org.SettingAllowDomains, org.SettingDefaultRole:
+	case org.SettingName, org.SettingAllowDomains, org.SettingDefaultRole, org.SettingDefaultGroups:
 		return rank(role) >= rank(org.RoleAdmin)
 	case org.SettingAutoJoinDomains, org.SettingAutoJoinApproval, org.SettingRequireSSO, org.SettingRequireSecondFactor:
 		return rank(role) >= rank(org.RoleOwner)

@@ -145,8 +145,6 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 		BaseURL: set.BaseURL, ConsoleURL: set.ConsoleURL, Prefix: set.Prefix, InviteTTL: set.InviteTTL, Reminder: set.Reminder, Declared: set.Declared,
 		Home: s.home, Log: cfg.Log,
 	})
-	box.OnTimer(store.MigrationRecord, s.Orgs.Migrate)
-	box.OnTimer(org.SweepTimer, s.Orgs.Sweep)
 	s.pages = pages.New(pages.Config{
 		Orgs: s.Orgs, Accounts: s.Accounts, DB: db, Keys: cfg.Keys, Theme: set.Templates.theme, Log: cfg.Log,
 		Prefix: set.Prefix, BaseURL: set.BaseURL, ConsoleURL: set.console(), Providers: set.Providers, Lifetime: set.SessionLifetime,

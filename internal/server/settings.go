@@ -31,6 +31,7 @@ type Settings struct {
 	BaseURL, ConsoleURL, Prefix, CookieDomain string
 
 	OperatorToken string
+	Operators     []string // canonical addresses
 	CacheSize     int
 
 	Policy        policy.Policy

@@ -74,6 +74,7 @@ func (s *Server) pagesSite(r *http.Request, site *Site) pages.Site {
 		Org:            s.Gate.WantedOrg(r, site.gate),
 		Home:           site.Home(),
 		Welcome:        cmp.Or(s.webServer.ExpandKnown(r, site.welcome), site.Home()),
+		HasWelcome:     site.welcome != "",
 		Console:        site.console,
 		Trusted:        site.console || web.IsFor(r, s.settings.console()),
 		AppPasswords:   s.appPasswords,

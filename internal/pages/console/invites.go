@@ -97,6 +97,6 @@ func (r *request) invitePage() error {
 }
 
 func (r *request) setInviteRole() error {
-	_, err := r.Orgs.SetInviteRole(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), r.Form.Get("role"))
+	_, err := r.Orgs.UpdateInvite(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), org.InviteChange{Role: r.Form.Get("role")})
 	return r.finish(err, r.invitePage, "/invites", "role")
 }

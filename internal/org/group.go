@@ -1,0 +1,214 @@
+package org
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/outbox"
+	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/text"
+)
+
+// The limits on groups. A member's are all in one header, which stays under the 8 KiB that servers take.
+const (
+	MaxGroups       = 200
+	MaxMemberGroups = 50
+)
+
+// ungroupTimer clears a deleted group's key, by which it is named, out of the members' records.
+const ungroupTimer = "ungroup"
+
+var errGroupNotFound = fault.New(fault.GroupNotFound, "This organisation has no such group.")
+
+// Group is a set of members. It is kept in its organisation's record, so a change reaches the gate as one notice.
+type Group struct {
+	ID   string   `json:"id"`
+	Name string   `json:"name"`
+	Key  GroupKey `json:"key"`
+
+	Members int `json:"-"` // how many, where the group was asked for itself
+}
+
+// GroupKey is how records name a group. No two groups of an organisation ever have the same, so deleting
+// one takes it off every member and grant at once, and a new one with its id inherits nothing.
+type GroupKey int
+
+// InGroups is the groups that a member has, or that a grant gives.
+type InGroups struct {
+	GroupKeys []GroupKey `json:"groups,omitempty"` // in order; some may be of deleted groups
+	Groups    []string   `json:"-"`                // their ids, in order, filled in by resolve
+}
+
+// resolve fills in Groups. Whatever hands a record to another package, or to an event, calls it first.
+func (in *InGroups) resolve(o *Org) { in.Groups = o.GroupIDs(in.GroupKeys) }
+
+// GroupIDs returns the ids of those of the groups that still exist, in order, and never nil.
+func (o *Org) GroupIDs(keys []GroupKey) []string {
+	ids := []string{}
+	for _, g := range o.Groups {
+		if slices.Contains(keys, g.Key) {
+			ids = append(ids, g.ID)
+		}
+	}
+	return ids
+}
+
+// Group returns the group with an id, or nil.
+func (o *Org) Group(id string) *Group {
+	if i := slices.IndexFunc(o.Groups, func(g Group) bool { return g.ID == id }); i >= 0 {
+		return &o.Groups[i]
+	}
+	return nil
+}
+
+// liveGroups leaves out the groups that have been deleted.
+func (o *Org) liveGroups(keys []GroupKey) InGroups {
+	in := InGroups{GroupKeys: slices.DeleteFunc(slices.Clone(keys), func(key GroupKey) bool {
+		return !slices.ContainsFunc(o.Groups, func(g Group) bool { return g.Key == key })
+	})}
+	in.resolve(o)
+	return in
+}
+
+// parseGroups refuses an id that is no group's, and more than a member may have.
+func (o *Org) parseGroups(ids []string) (InGroups, error) {
+	var in InGroups
+	for _, typed := range ids {
+		g := o.Group(strings.ToLower(strings.TrimSpace(typed)))
+		if g == nil {
+			return InGroups{}, fault.New(fault.InvalidGroup, "%s has no group “%s”. Make it first, or check its id.", o.Name, text.Clip(text.Line(typed), 70)).On("groups")
+		}
+		in.GroupKeys = append(in.GroupKeys, g.Key)
+	}
+	slices.Sort(in.GroupKeys)
+	if in.GroupKeys = slices.Compact(in.GroupKeys); len(in.GroupKeys) > MaxMemberGroups {
+		return InGroups{}, fault.New(fault.InvalidGroup, "A member can be in at most %d groups.", MaxMemberGroups).On("groups")
+	}
+	in.resolve(o)
+	return in, nil
+}
+
+// CheckGroupID refuses an id that no group may have.
+func CheckGroupID(id string) error {
+	if !ValidID(id) {
+		return fault.New(fault.InvalidGroup, "A group's id is 1 to 63 lower-case letters, digits, - and _, starting with a letter or digit.").On("id")
+	}
+	return nil
+}
+
+func groupIndex(key GroupKey) string { return "members-in:" + strconv.Itoa(int(key)) }
+
+func counted(tx *store.Tx, g Group) *Group {
+	g.Members = tx.Count(groupIndex(g.Key), store.Span{})
+	return &g
+}
+
+// Groups returns all of an organisation's groups, in the order of their ids.
+func (s *Service) Groups(ctx context.Context, actor Actor, org string) ([]*Group, error) {
+	return inspect(ctx, s, actor, org, func(sc scope) ([]*Group, error) {
+		groups := []*Group{}
+		for _, g := range sc.org.Groups {
+			groups = append(groups, counted(sc.Tx, g))
+		}
+		return groups, nil
+	})
+}
+
+// GetGroup returns one group.
+func (s *Service) GetGroup(ctx context.Context, actor Actor, org, id string) (*Group, error) {
+	return inspect(ctx, s, actor, org, func(sc scope) (*Group, error) {
+		if g := sc.org.Group(id); g != nil {
+			return counted(sc.Tx, *g), nil
+		}
+		return nil, errGroupNotFound
+	})
+}
+
+// CreateGroup makes an empty group. Without a name, it is called by its id.
+func (s *Service) CreateGroup(ctx context.Context, actor Actor, org, id, name string) (*Group, error) {
+	return manage(ctx, s, actor, org, func(sc scope) (*Group, error) {
+		o := sc.org
+		name, err := text.Name(name)
+		switch {
+		case err != nil:
+			return nil, err
+		case CheckGroupID(id) != nil:
+			return nil, CheckGroupID(id)
+		case o.Group(id) != nil:
+			return nil, fault.New(fault.GroupExists, "%s has a group %s already.", o.Name, id).On("id")
+		case len(o.Groups) >= MaxGroups:
+			return nil, fault.New(fault.InvalidGroup, "An organisation can have %d groups. Delete one first.", MaxGroups)
+		case name == "":
+			name = id
+		}
+		o.LastGroup++
+		g := Group{ID: id, Name: name, Key: o.LastGroup}
+		o.Groups = append(o.Groups, g)
+		slices.SortFunc(o.Groups, func(a, b Group) int { return strings.Compare(a.ID, b.ID) })
+		s.saveGroups(sc, "group.created", g)
+		return &g, nil
+	})
+}
+
+// RenameGroup changes what people see. The id, which apps and rules go by, stays.
+func (s *Service) RenameGroup(ctx context.Context, actor Actor, org, id, name string) (*Group, error) {
+	return manage(ctx, s, actor, org, func(sc scope) (*Group, error) {
+		g := sc.org.Group(id)
+		if g == nil {
+			return nil, errGroupNotFound
+		}
+		name, err := text.RequiredName(name)
+		if err == nil && name != g.Name {
+			g.Name = name
+			s.saveGroups(sc, "group.updated", *g)
+		}
+		return counted(sc.Tx, *g), err
+	})
+}
+
+// DeleteGroup takes a group off every member, invitation, link and request.
+func (s *Service) DeleteGroup(ctx context.Context, actor Actor, org, id string) error {
+	_, err := manage(ctx, s, actor, org, func(sc scope) (*Org, error) {
+		o, found := sc.org, sc.org.Group(id)
+		if found == nil {
+			return nil, errGroupNotFound
+		}
+		g := *found
+		sc.EvenWhenFull()
+		o.Groups = slices.DeleteFunc(o.Groups, func(other Group) bool { return other.Key == g.Key })
+		o.DefaultGroupKeys = o.liveGroups(o.DefaultGroupKeys).GroupKeys
+		sc.Schedule(outbox.Timers, ungroupTimer+":"+strconv.Itoa(int(g.Key)), sc.Now())
+		s.saveGroups(sc, "group.deleted", g)
+		return o, nil
+	})
+	return err
+}
+
+func (s *Service) saveGroups(sc scope, event string, g Group) {
+	store.Put(sc.Tx, orgRecord, sc.org)
+	sc.Notify(sc.Partition())
+	s.record(sc, event, audit.Data{ItemID: g.ID, Name: g.Name})
+}
+
+// ungroup only frees room: the key has meant nothing since the group was deleted.
+func (s *Service) ungroup(tx *store.Tx, id string) error {
+	tx.EvenWhenFull()
+	key, _ := strconv.Atoi(id)
+	if o := loadOrg(tx); o == nil || slices.ContainsFunc(o.Groups, func(g Group) bool { return g.Key == GroupKey(key) }) {
+		tx.Cancel(outbox.Timers, ungroupTimer+":"+id) // it was that of an earlier organisation with this id
+		return nil
+	}
+	if drain(tx, groupIndex(GroupKey(key)), memberRecord, func(_ string, m *Member) {
+		m.GroupKeys = slices.DeleteFunc(m.GroupKeys, func(other GroupKey) bool { return other == GroupKey(key) })
+		s.storeMember(tx, m)
+	}) == batch {
+		tx.Schedule(outbox.Timers, ungroupTimer+":"+id, tx.Now())
+	} else {
+		tx.Cancel(outbox.Timers, ungroupTimer+":"+id)
+	}
+	return nil
+}
