@@ -169,7 +169,7 @@ func (s *Service) approve(sc scope, id, shown string) (grant, error) {
 		return g, err
 	}
 	if r.setTerms(sc.org, g); shown != "" && shown != r.Terms() {
-		return g, fault.New(fault.InvalidRequest, "The role, groups or end date for %s changed since you opened this page. Check it, and approve again.", r.Email)
+		return g, fault.New(fault.InvalidRequest, "What %s would get has changed since you opened this page. Check it, and approve again.", r.Email)
 	}
 	s.record(sc, "request.approved", r.data())
 	s.mails.Add(sc.Tx, outbox.Mail, mail.Content{Kind: mail.Approved, To: r.Email, Org: sc.org.Name, Link: s.Origin(sc.org) + s.cfg.Home()})
