@@ -18,14 +18,30 @@ func (s *Service) Rename(ctx context.Context, v *account.Visitor, name string) e
 
 // SetDisabled shuts an account out or lets it back in. While it is out, its invitations and links do not work.
 func (s *Service) SetDisabled(ctx context.Context, actor Actor, a *account.Account, disabled bool) (*account.Account, error) {
-	if err := actor.CheckOperator(); err != nil {
+	if err := s.beginShuttingOut(ctx, actor, a.Email); err != nil {
 		return nil, err
 	}
-	a, err := s.cfg.Accounts.SetDisabled(ctx, a, disabled, Operator)
+	a, err := s.cfg.Accounts.SetDisabled(ctx, a, disabled, actor.String())
 	if err != nil {
 		return nil, err
 	}
 	return a, s.updateMemberRecords(ctx, a)
+}
+
+// ResetFactors removes every second factor of someone who has lost them all, and ends their sign-ins.
+func (s *Service) ResetFactors(ctx context.Context, actor Actor, a *account.Account) error {
+	if err := s.beginShuttingOut(ctx, actor, a.Email); err != nil {
+		return err
+	}
+	return s.cfg.Accounts.ResetFactors(ctx, a, actor.String())
+}
+
+// beginShuttingOut comes before a change by the operator that can end someone's sign-ins.
+func (s *Service) beginShuttingOut(ctx context.Context, actor Actor, email string) error {
+	if err := actor.CheckShutOut(email); err != nil {
+		return err
+	}
+	return s.noteActedOn(ctx, actor, email)
 }
 
 // updateMemberRecords brings what member records repeat of an account up to date. A repeat mends what a crash left.

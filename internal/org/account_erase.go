@@ -17,7 +17,7 @@ func (s *Service) DeleteAccount(ctx context.Context, v *account.Visitor) error {
 	if err := s.cfg.Accounts.CheckCredentialChange(v); err != nil {
 		return err
 	}
-	return s.erase(ctx, v.Account, audit.Erased)
+	return s.erase(ctx, v.Account, Actor{})
 }
 
 // Erase erases a person for the operator, by their account's id or by their address. Someone who was
@@ -28,7 +28,10 @@ func (s *Service) Erase(ctx context.Context, actor Actor, ref string) error {
 	}
 	a, notFound := s.cfg.Accounts.Lookup(ctx, ref)
 	if notFound == nil {
-		return s.erase(ctx, a, Operator)
+		if err := s.beginShuttingOut(ctx, actor, a.Email); err != nil {
+			return err
+		}
+		return s.erase(ctx, a, actor)
 	}
 	email, err := address.Parse(ref)
 	if err != nil || !fault.Is(notFound, fault.AccountNotFound) {
@@ -37,12 +40,13 @@ func (s *Service) Erase(ctx context.Context, actor Actor, ref string) error {
 	if ids, err := s.index.orgs(ctx, email); len(ids) == 0 {
 		return cmp.Or(err, notFound)
 	}
-	return s.forgetEverywhere(context.WithoutCancel(ctx), email, Operator)
+	return s.forgetEverywhere(context.WithoutCancel(ctx), email, actor)
 }
 
 // erase shuts the account first, then clears each organisation, then the account itself. After a
-// crash the account is disabled, and erasing it again finishes the work.
-func (s *Service) erase(ctx context.Context, a *account.Account, actor string) error {
+// crash the account is disabled, and erasing it again finishes the work. Someone who erases
+// themselves is the zero Actor.
+func (s *Service) erase(ctx context.Context, a *account.Account, actor Actor) error {
 	ctx = context.WithoutCancel(ctx)
 	ids, err := s.index.orgs(ctx, a.Email)
 	if err != nil {
@@ -60,7 +64,7 @@ func (s *Service) erase(ctx context.Context, a *account.Account, actor string) e
 		}
 	}
 	wasDisabled := a.Disabled
-	if a, err = s.cfg.Accounts.SetDisabled(ctx, a, true, actor); err != nil {
+	if a, err = s.cfg.Accounts.SetDisabled(ctx, a, true, actor.String()); err != nil {
 		return err
 	}
 	if err := s.forgetEverywhere(ctx, a.Email, actor); err != nil {
@@ -68,13 +72,16 @@ func (s *Service) erase(ctx context.Context, a *account.Account, actor string) e
 		_, _ = s.cfg.Accounts.SetDisabled(ctx, a, wasDisabled, system)
 		return err
 	}
-	return s.cfg.Accounts.Erase(ctx, a, actor)
+	return s.cfg.Accounts.Erase(ctx, a, actor.String())
 }
 
-func (s *Service) forgetEverywhere(ctx context.Context, email, actor string) error {
+func (s *Service) forgetEverywhere(ctx context.Context, email string, by Actor) error {
+	actor := by.String()
 	ids, err := s.index.orgs(ctx, email)
 	for _, id := range ids {
-		err = s.db.Update(ctx, store.Org(id), func(tx *store.Tx) error { return s.removeErased(tx, email, actor) })
+		if err = s.indexOperator(ctx, by, id); err == nil {
+			err = s.db.Update(ctx, store.Org(id), func(tx *store.Tx) error { return s.removeErased(tx, email, actor) })
+		}
 		for more := true; more && err == nil; {
 			more, err = store.Change(ctx, s.db, store.Org(id), func(tx *store.Tx) (bool, error) { return s.forget(tx, email, actor), nil })
 		}
@@ -84,6 +91,9 @@ func (s *Service) forgetEverywhere(ctx context.Context, email, actor string) err
 		if err != nil {
 			break
 		}
+	}
+	if err == nil {
+		err = s.forgetInAccounts(ctx, email)
 	}
 	if err != nil {
 		return err
@@ -134,8 +144,8 @@ func (s *Service) forget(tx *store.Tx, email, actor string) (more bool) {
 			if deleteInvite(tx, inv); inv.StatusAt(tx.Now()) == Pending {
 				s.cfg.Audit.Record(tx, "invite.revoked", actor, audit.Data{InviteID: inv.ID, Role: inv.Role, Reason: audit.Erased})
 			}
-		default:
-			s.changeInvite(tx, inv, func() { inv.InvitedBy, inv.Message = Actor{}, "" })
+		default: // one that they made as the operator goes on working
+			s.changeInvite(tx, inv, func() { inv.InvitedBy, inv.Message = Actor{Operator: inv.InvitedBy.Operator}, "" })
 		}
 	}
 	return audit.Scrub(tx, email) || len(ids) == batch

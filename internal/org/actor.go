@@ -23,6 +23,9 @@ var (
 
 // Actor is who asks for something: the operator, a person or an API key. The zero Actor is nobody.
 // It is stored with what it grants, so that the grant can be checked again when it is used.
+//
+// A person who acts as the operator has Operator and Email, and no ID: what they do bears their
+// address, but does not stand or fall with any membership of theirs.
 type Actor struct {
 	Operator bool   `json:"operator,omitempty"`
 	Email    string `json:"email,omitempty"`
@@ -42,10 +45,10 @@ func Person(v *account.Visitor) Actor { return Actor{Email: v.Email, ID: v.ID, p
 // String names the actor in events and invitations.
 func (a Actor) String() string {
 	switch {
-	case a.Operator:
-		return Operator
 	case a.Email != "":
 		return a.Email
+	case a.Operator:
+		return Operator
 	case a.Key != "":
 		return "key:" + a.Key
 	}
@@ -99,7 +102,7 @@ func (s *Service) authorize(tx *store.Tx, actor Actor) (scope, error) {
 	if !s.Policy.Manages(role) {
 		return scope{}, fault.New(fault.Forbidden, "Only owners and admins can do that.")
 	}
-	if actor.Email != "" {
+	if actor.ID != "" {
 		if err := s.Policy.CheckSignIn(o, actor.proof); err != nil {
 			return scope{}, err
 		}
@@ -154,12 +157,18 @@ func scoped[T any](s *Service, actor Actor, fn func(scope) (T, error)) func(*sto
 
 // manage runs a change that only those who manage the organisation may make. If its result is
 // the answer to a call with an Idempotency-Key, that is kept in the same commit.
-func manage[T any](ctx context.Context, s *Service, actor Actor, id string, fn func(scope) (T, error)) (T, error) {
+func manage[T any](ctx context.Context, s *Service, actor Actor, id string, fn func(scope) (T, error)) (none T, _ error) {
+	if err := s.indexOperator(ctx, actor, id); err != nil {
+		return none, err
+	}
 	return receipt.Change(ctx, s.db, partition(id), scoped(s, actor, fn))
 }
 
 // manageStep is manage for a commit that more will follow, so that its result is not yet the answer.
-func manageStep[T any](ctx context.Context, s *Service, actor Actor, id string, fn func(scope) (T, error)) (T, error) {
+func manageStep[T any](ctx context.Context, s *Service, actor Actor, id string, fn func(scope) (T, error)) (none T, _ error) {
+	if err := s.indexOperator(ctx, actor, id); err != nil {
+		return none, err
+	}
 	return store.Change(ctx, s.db, partition(id), scoped(s, actor, fn))
 }
 

@@ -179,6 +179,9 @@ func (o *Outbox) attempt(ctx context.Context, part store.Partition, id string, t
 	if failure != nil && !Unwanted(failure) {
 		o.log.Warn("delivery failed", zap.String("kind", j.Kind), zap.String("job", id),
 			zap.Int("attempt", j.Attempts+1), zap.Bool("will_retry", !final), zap.Error(failure))
+		if j.Queue == Webhooks {
+			o.noteWebhookFailure(ctx, WebhookFailure{At: o.db.Now(), Cause: failure.Error(), GivenUp: final})
+		}
 	}
 	return o.db.Update(ctx, part, func(tx *store.Tx) error {
 		current := store.Get[job](tx, name)
