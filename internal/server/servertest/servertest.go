@@ -19,6 +19,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/brand"
 	"github.com/caddy-invite/caddy-invite/internal/mail"
+	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/policy"
 	"github.com/caddy-invite/caddy-invite/internal/server"
 	"github.com/caddy-invite/caddy-invite/internal/store"
@@ -37,6 +38,7 @@ type Config struct {
 	server.SiteOptions
 
 	Roles []string // further ones
+	Apps  []*org.App
 	Brand *brand.Brand
 	SMTP  mail.Config // makes the Transport, unless that is set
 }
@@ -157,6 +159,7 @@ func (s *Site) configure(setup Setup) *Config {
 		labels[p.Name] = p.Label
 	}
 	c.Policy, err = policy.New(c.Roles, labels)
+	c.Policy = c.Policy.WithApps(c.Apps)
 	kit.Must(s.T, errors.Join(err, c.LoadTemplates(c.Brand)))
 	return c
 }
