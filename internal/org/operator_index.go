@@ -2,6 +2,7 @@ package org
 
 import (
 	"context"
+	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/store"
@@ -20,7 +21,8 @@ func (s *Service) indexOperator(ctx context.Context, actor Actor, org string) er
 	if !actor.isNamedOperator() || !ValidID(org) {
 		return nil
 	}
-	return s.index.add(store.EvenWhenFull(ctx), actor.Email, org) // the change may be one that frees room
+	ctx = store.EvenWhenFull(ctx) // the change may be one that frees room
+	return s.index.change(ctx, actor.Email, func(list orgList, now time.Time) { list[org] = now.Unix() })
 }
 
 // noteActedOn comes before a change to the account of an address.
