@@ -105,14 +105,15 @@ func FuzzCaddysPath(f *testing.F) {
 		f.Add(seed)
 	}
 	var rules policy.PathRules
-	kit.Must(f, errors.Join(rules.Open([]string{"/static/*"}), rules.Guard("admin", []string{"/admin/*"})))
+	kit.Must(f, errors.Join(rules.Open([]string{"/static/*"}), rules.Guard(policy.NeedOf("admin", nil), []string{"/admin/*"})))
+	closed := rules.ClosedTo(org.Standing{Org: &org.Org{}, Role: "member"})
 	f.Fuzz(func(t *testing.T, target string) {
 		u, err := url.ParseRequestURI(target)
 		if err != nil {
 			return
 		}
 		caddys := caddyhttp.NormalizedPath(u.Path, true)
-		if rules.IsPublic(u) && !strings.HasPrefix(caddys+"/", "/static/") || rules.Allow("member", u) && strings.HasPrefix(caddys, "/admin/") {
+		if rules.IsPublic(u) && !strings.HasPrefix(caddys+"/", "/static/") || closed.Check(u) == nil && strings.HasPrefix(caddys, "/admin/") {
 			t.Fatalf("%q passes, but Caddy reads it as %q", target, caddys)
 		}
 	})

@@ -12,7 +12,6 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
-	"github.com/caddy-invite/caddy-invite/internal/policy"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
 	"github.com/caddy-invite/caddy-invite/internal/web"
@@ -87,7 +86,7 @@ type Refusal struct {
 // Admit decides on a request for the app. One that may pass has its headers changed for the app.
 func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, site *Site) (*Admitted, *Refusal) {
 	earlier := admittedEarlier(w)
-	credential, public := g.presented(site, r, earlier), site.paths.IsPublic(r.URL) && g.pathAllows(site, "", r)
+	credential, public := g.presented(site, r, earlier), g.isPublic(site, r)
 	var id *identity
 	var err error = errNoSignIn
 	if site.AllowPreflight && isPreflight(r) {
@@ -134,34 +133,11 @@ func (g *Gate) identify(site *Site, r *http.Request, credential presented) (*ide
 		return nil, err
 	case id.denial != nil:
 		return nil, id.denial
-	case !policy.Passes(id.Role, site.Role), !g.pathAllows(site, id.Role, r):
-		return nil, errLowRole
+	}
+	if err := g.checkPath(id, r); err != nil {
+		return nil, err
 	}
 	return id, nil
-}
-
-// pathAllows holds a role to the path as it is now, and as the client asked for it.
-func (g *Gate) pathAllows(site *Site, role string, r *http.Request) bool {
-	if len(site.PathRoles) == 0 {
-		return true
-	}
-	asked := g.cfg.WebServer.OriginalURL(r)
-	return site.paths.Allow(role, r.URL) && (asked.Path == r.URL.Path && asked.RawPath == r.URL.RawPath || site.paths.Allow(role, asked))
-}
-
-// Recheck is for after a rewrite. It holds a request to the path roles of each site that has admitted it.
-func (g *Gate) Recheck(w http.ResponseWriter, r *http.Request) *Refusal {
-	for p := admittedEarlier(w); p != nil; p = admittedEarlier(p.ResponseWriter) {
-		role, cause := "", errNoSignIn
-		if p.id != nil {
-			role, cause = p.id.Role, errLowRole
-		}
-		if !p.site.paths.Allow(role, r.URL) && (!p.site.AllowPreflight || !isPreflight(r)) {
-			r.Header["Cookie"] = p.cookies // for the page that explains
-			return g.refuse(w, r, p.site, cause)
-		}
-	}
-	return nil
 }
 
 // WantedOrg returns the organisation that a request must be a member of, or "" for any.

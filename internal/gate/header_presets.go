@@ -10,7 +10,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/caddy-invite/caddy-invite/internal/option"
 	"github.com/caddy-invite/caddy-invite/internal/org"
@@ -25,6 +24,7 @@ type HeaderOptions struct {
 	Strip          []string
 	GroupSeparator string
 	Roles          map[string]string // the app's name for each of ours, or for *
+	Groups         map[string]string // the app's name for a group, by its id or by <org>/<id>
 }
 
 // Header sends one field of the identity to the app.
@@ -84,15 +84,15 @@ var (
 	protocolHeaders = []string{"Connection", "Content-Length", "Content-Type", "Cookie", "Host", "Te", "Trailer", "Transfer-Encoding", "Upgrade"}
 )
 
-func (config HeaderOptions) compile(c *option.Checker, roles policy.Policy) *headerSet {
+func (config HeaderOptions) compile(c *option.Checker, roles policy.Policy, siteOrg string) *headerSet {
 	base, known := presets[cmp.Or(config.Preset, defaultPreset)]
 	c.Require("headers", known, "there is no such preset; use one of "+text.List(slices.Sorted(maps.Keys(presets))))
 	set := &headerSet{
-		managed:   slices.Concat([]string{assertionHeader, OwnAuthorization}, base.Strip, config.Strip),
-		separator: cmp.Or(config.GroupSeparator, base.GroupSeparator, ","),
-		roles:     map[string]string{},
+		managed: slices.Concat([]string{assertionHeader, OwnAuthorization}, base.Strip, config.Strip),
+		groups:  groupNames{separator: cmp.Or(config.GroupSeparator, base.GroupSeparator, ","), theirs: config.Groups},
+		roles:   map[string]string{},
 	}
-	c.Require("headers group_separator", !strings.ContainsFunc(set.separator, unicode.IsControl), "must not hold a line break or another control character")
+	set.groups.check(c, roles, siteOrg)
 	maps.Copy(set.roles, base.Roles)
 	for role, theirs := range config.Roles {
 		if role != "*" {

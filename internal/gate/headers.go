@@ -36,16 +36,16 @@ func field(id *org.Identity, name string) (value string, ok bool) {
 
 // headerSet is what one site takes off a request and puts on it.
 type headerSet struct {
-	sent      []Header
-	managed   []string // the sent names, the default ones, and any other that a client must not supply
-	separator string
-	roles     map[string]string
+	sent    []Header
+	managed []string // the sent names, the default ones, and any other that a client must not supply
+	groups  groupNames
+	roles   map[string]string
 }
 
 // values returns the value of each sent header.
 func (set *headerSet) values(id org.Identity) []string {
 	id.Role = cmp.Or(set.roles[id.Role], set.roles["*"], id.Role)
-	id.Groups = []string{strings.Join(id.Groups, set.separator)}
+	id.Groups = []string{set.groups.join(id.Groups)}
 	values := make([]string, len(set.sent))
 	for i, header := range set.sent {
 		value, _ := field(&id, header.Field)

@@ -14,6 +14,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/policy"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
 
@@ -31,8 +32,7 @@ const (
 
 var (
 	errNoSignIn  = fault.New(fault.Unauthorized, "You are not signed in, or your sign-in has run out.")
-	errNotMember = fault.New(fault.Forbidden, "You are not a member of an organisation that can use this site.")
-	errLowRole   = fault.New(fault.Forbidden, "Your role does not give access to this page. An admin can change it.")
+	errNotMember = fault.New(fault.Forbidden, "You are not a member of an organisation that can use this site. One of its admins can invite you.")
 )
 
 // identity is all that the gate needs about one credential on one site, ready to use.
@@ -40,6 +40,7 @@ type identity struct {
 	org.Identity
 	credential   account.Credential
 	denial       error // why the site is closed to them, or nil
+	closed       policy.ClosedPaths
 	values       []string
 	placeholders Placeholders
 	assertion    atomic.Pointer[signedAssertion] // the only field that changes
@@ -129,7 +130,9 @@ func (c *identityCache) load(ctx context.Context, site *Site, credential account
 	if !membership.Member.Until.IsZero() {
 		id.until = earliest(id.until, membership.Member.Until)
 	}
-	id.denial = c.orgs.Policy.CheckSignIn(membership.Org, v.Session.Proof)
+	standing := membership.Standing()
+	id.denial = cmp.Or(c.orgs.Policy.CheckSignIn(membership.Org, v.Session.Proof), site.check(standing))
+	id.closed = site.paths.ClosedTo(standing)
 	id.values = site.headers.values(id.Identity)
 	id.placeholders = func(key string) (any, bool) {
 		if name, ok := strings.CutPrefix(key, UserPlaceholders); ok {

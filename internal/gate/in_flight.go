@@ -2,6 +2,7 @@ package gate
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,8 +20,8 @@ const (
 )
 
 // inFlight is the requests in flight, any of which may turn out to last. It ends those whose visitor
-// has been removed, has signed out, or has another role. Its goroutine runs only while there are
-// any, and so outlives a reload for as long as they do.
+// has been removed, has signed out, or has another role or other groups. Its goroutine runs only while
+// there are any, and so outlives a reload for as long as they do.
 type inFlight struct {
 	db    *store.DB
 	cache *identityCache
@@ -93,7 +94,7 @@ func (s *inFlight) review(doubtful []*Admitted) {
 			id, err := s.cache.get(context.Background(), p.site, p.credential, p.id.Org)
 			failed := err != nil && fault.As(err) == nil
 			if away = failed && !s.db.Changes.Trusted(); !failed {
-				if err != nil || id.denial != nil || id.Role != p.id.Role || id.User != p.id.User || id.ID != p.id.ID {
+				if err != nil || id.denial != nil || !id.sameAccess(p.id) {
 					s.end(p)
 				} else {
 					p.latest, p.doubtedSince = id, time.Time{}
@@ -107,6 +108,11 @@ func (s *inFlight) review(doubtful []*Admitted) {
 			s.end(p)
 		}
 	}
+}
+
+// sameAccess reports whether all that an app may have granted access by still holds.
+func (id *identity) sameAccess(before *identity) bool {
+	return id.ID == before.ID && id.User == before.User && id.Role == before.Role && slices.Equal(id.Groups, before.Groups)
 }
 
 // end holds the lock, because a finished request's connection may already be serving another.

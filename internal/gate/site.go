@@ -11,8 +11,11 @@ import (
 
 // Options is what the operator says about one site. docs/configuration.md explains each.
 type Options struct {
+	App         string
 	Org, Role   string
+	Groups      []string
 	PathRoles   []PathRole
+	PathGroups  []PathGroup
 	Public      []string
 	Headers     HeaderOptions
 	Assertion   string
@@ -33,10 +36,18 @@ type PathRole struct {
 	Paths []string
 }
 
+// PathGroup admits only the members of any one of some groups to some paths.
+type PathGroup struct {
+	Groups, Paths []string
+}
+
 // Site is Options that have been checked and made ready for requests.
 type Site struct {
 	Options
 
+	policy     policy.Policy
+	app        *org.App // or nil
+	need       policy.Need
 	paths      policy.PathRules
 	headers    *headerSet
 	appCookies policy.Globs
@@ -50,21 +61,8 @@ var handlersPlaceholder = regexp.MustCompile(`^\{http\.(auth\.user|reverse_proxy
 
 // NewSite returns the first mistake in the options as an option.Error.
 func NewSite(o Options, roles policy.Policy) (*Site, error) {
-	c, s := &option.Checker{}, &Site{Options: o}
-	if o.Org != "" && !strings.Contains(o.Org, "{") {
-		c.Check("org", org.CheckID(o.Org))
-	}
-	knownRole := func(role string) string {
-		parsed, err := roles.ParseRole(role)
-		c.Check("role "+role, err)
-		return parsed
-	}
-	if o.Role != "" {
-		s.Role = knownRole(o.Role)
-	}
-	for _, rule := range o.PathRoles {
-		c.Check("role "+rule.Role, s.paths.Guard(knownRole(rule.Role), rule.Paths))
-	}
+	c, s := &option.Checker{}, &Site{Options: o, policy: roles}
+	s.compileAccess(c)
 	c.Check("public", s.paths.Open(o.Public))
 	for _, written := range o.LogoutPaths {
 		logout, err := parseLogoutPath(written)
@@ -80,8 +78,8 @@ func NewSite(o Options, roles policy.Policy) (*Site, error) {
 			"or {http.reverse_proxy.header.X-Auth-Request-Email} after forward_auth")
 	c.Require("sign_in", o.SignIn == "" || o.Central(), "write `sign_in central`, or leave the line out")
 	c.Require("sign_in", o.SignIn == "" || o.TrustLogin == "", "cannot go with trust_login, where an earlier handler does the signing in")
-	s.headers = o.Headers.compile(c, roles)
-	if len(o.PathRoles)+len(o.Public) > 0 {
+	s.headers = o.Headers.compile(c, roles, s.Org)
+	if s.HasPathRules() || len(o.Public) > 0 {
 		s.headers.managed = append(s.headers.managed, pathHeaders...)
 	}
 	return s, c.Err()

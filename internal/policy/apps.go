@@ -33,20 +33,24 @@ func (Policy) CheckApp(app *org.App, s org.Standing) error {
 	if app.Org != "" && app.Org != s.Org.ID {
 		return fault.New(fault.Forbidden, "%s is for the members of another organisation.", app.Name)
 	}
-	return Need{Role: app.Role, Groups: app.Groups}.Check(app.Name, s)
+	return NeedOf(app.Role, app.Groups).Check(app.Name, s)
 }
 
-// Need is a role, or a higher one, and any one of some groups. What is empty is not needed.
+// Need is any one of some roles, or a higher one, and any one of some groups. What is empty is not needed.
 type Need struct {
-	Role   string
-	Groups []string
+	Roles, Groups []string
+}
+
+// NeedOf returns the need for one role, which may be empty, and any one of the groups.
+func NeedOf(role string, groups []string) Need {
+	return Need{Roles: strings.Fields(role), Groups: groups}
 }
 
 // Check refuses a standing that falls short, and names what is missing. No role stands in for a group.
 func (n Need) Check(subject string, s org.Standing) error {
 	var missing []string
-	if !Passes(s.Role, n.Role) {
-		missing = append(missing, "the role "+n.Role)
+	if len(n.Roles) > 0 && !slices.ContainsFunc(n.Roles, func(role string) bool { return Passes(s.Role, role) }) {
+		missing = append(missing, "the role "+strings.Join(n.Roles, " or "))
 	}
 	if len(n.Groups) > 0 && !slices.ContainsFunc(n.Groups, func(id string) bool { return slices.Contains(s.Groups, id) }) {
 		names := slices.Clone(n.Groups)

@@ -5,6 +5,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/caddy-invite/caddy-invite/internal/org"
 )
 
 // Globs holds patterns, each split at its stars.
@@ -38,7 +40,7 @@ func (patterns Globs) Match(p string) bool {
 	})
 }
 
-// PathRules says which of a site's paths are public, and which need a role.
+// PathRules says which of a site's paths are public, and which need a role or a group.
 type PathRules struct {
 	public  Globs
 	guarded []guardedPath
@@ -51,8 +53,9 @@ func (rules *PathRules) Open(paths []string) error {
 	return err
 }
 
-// Guard makes paths need a role. Of several roles for the same pattern, any one is enough.
-func (rules *PathRules) Guard(role string, paths []string) error {
+// Guard gives paths a need. Of several roles for the same pattern any one is enough, and so of several
+// groups; a role and a group must both hold.
+func (rules *PathRules) Guard(need Need, paths []string) error {
 	if len(paths) == 0 {
 		return errors.New("needs a path")
 	}
@@ -61,18 +64,28 @@ func (rules *PathRules) Guard(role string, paths []string) error {
 		if err != nil {
 			return err
 		}
-		if i := slices.IndexFunc(rules.guarded, func(g guardedPath) bool { return slices.Equal(g.pattern[0], pattern[0]) }); i >= 0 {
-			rules.guarded[i].roles = append(rules.guarded[i].roles, role)
-		} else {
-			rules.guarded = append(rules.guarded, guardedPath{pattern: pattern, roles: []string{role}})
+		i := slices.IndexFunc(rules.guarded, func(g guardedPath) bool { return slices.Equal(g.pattern[0], pattern[0]) })
+		if i < 0 {
+			i, rules.guarded = len(rules.guarded), append(rules.guarded, guardedPath{pattern: pattern})
 		}
+		all := &rules.guarded[i].need
+		all.Roles, all.Groups = union(all.Roles, need.Roles), union(all.Groups, need.Groups)
 	}
 	return nil
 }
 
-// IsPublic errs towards the gate: the path must be plain, match in its case too, and need no role.
+func union(names, more []string) []string {
+	for _, name := range more {
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// IsPublic errs towards the gate: the path must be plain, match in its case too, and need nothing.
 func (rules *PathRules) IsPublic(u *url.URL) bool {
-	return rules.public.Match(u.Path) && plainPath(u) && rules.opensScript(u.Path) && rules.Allow("", u)
+	return rules.public.Match(u.Path) && plainPath(u) && rules.opensScript(u.Path) && !rules.Guards(u)
 }
 
 // opensScript reports whether any script that a path would run is meant to be public: it is so itself,
@@ -87,30 +100,53 @@ func (rules *PathRules) opensScript(p string) bool {
 	})
 }
 
-// Allow reports whether a role, which is empty for a stranger, is enough for a path.
-func (rules *PathRules) Allow(role string, u *url.URL) bool {
-	var spellings []string
-	for _, g := range rules.guarded {
-		if slices.ContainsFunc(g.roles, func(required string) bool { return Passes(role, required) }) {
-			continue
-		}
-		if spellings == nil {
-			spellings = guardedSpellings(u)
-		}
-		if slices.ContainsFunc(spellings, g.pattern.Match) {
-			return false
-		}
+// Guards reports whether a path has any need, and so is closed to a stranger.
+func (rules *PathRules) Guards(u *url.URL) bool {
+	if len(rules.guarded) == 0 {
+		return false
 	}
-	return true
+	spellings := guardedSpellings(u)
+	return slices.ContainsFunc(rules.guarded, func(g guardedPath) bool { return slices.ContainsFunc(spellings, g.pattern.Match) })
 }
 
-// guardedPath is one pattern, and the roles of which it needs one.
 type guardedPath struct {
 	pattern Globs
-	roles   []string
+	need    Need
 }
 
-// guardedSpellings errs towards the role: it ignores case and a last slash, and takes any reading of the path.
+// ClosedPaths is the paths whose needs one member does not meet.
+type ClosedPaths []closedPath
+
+type closedPath struct {
+	pattern Globs
+	refusal error
+}
+
+// ClosedTo weighs every need once, so that a request has only its path to match.
+func (rules *PathRules) ClosedTo(s org.Standing) (closed ClosedPaths) {
+	for _, g := range rules.guarded {
+		if refusal := g.need.Check("This page", s); refusal != nil {
+			closed = append(closed, closedPath{pattern: g.pattern, refusal: refusal})
+		}
+	}
+	return closed
+}
+
+// Check refuses a path that is closed, and names what is missing.
+func (closed ClosedPaths) Check(u *url.URL) error {
+	if len(closed) == 0 {
+		return nil
+	}
+	spellings := guardedSpellings(u)
+	for _, path := range closed {
+		if slices.ContainsFunc(spellings, path.pattern.Match) {
+			return path.refusal
+		}
+	}
+	return nil
+}
+
+// guardedSpellings errs towards the need: it ignores case and a last slash, and takes any reading of the path.
 func guardedSpellings(u *url.URL) (spellings []string) {
 	read := []string{u.Path}
 	if !plainPath(u) {

@@ -1,5 +1,5 @@
 // Package policy makes the decisions that need no I/O: what a role may do, which domains may be
-// opened, and which paths are public or need a role.
+// opened, who may use an app, and which paths are public or need a role or a group.
 package policy
 
 import (
