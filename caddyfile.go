@@ -4,13 +4,15 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
+	"strings"
 
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"github.com/caddy-invite/caddy-invite/internal/policy"
+	"github.com/caddy-invite/caddy-invite/internal/gate"
 )
 
 func init() {
@@ -52,6 +54,7 @@ func (a *App) options(p *parser) options {
 		"roles":                   p.list(&a.Roles),
 		"limit":                   named(p, &a.Limits, func(_ string, l *Limit) error { return l.parse(p, "limit <name>") }),
 		"org":                     named(p, &a.Orgs, func(path string, o *OrgConfig) error { return p.block(path, o.options(p)) }),
+		"app":                     named(p, &a.Apps, func(path string, c *AppConfig) error { return p.block(path, c.options(p)) }),
 		"prefix":                  p.text(&a.Prefix),
 		"cookie_domain":           p.text(&a.CookieDomain),
 		"cache_size":              p.number(&a.CacheSize),
@@ -167,6 +170,17 @@ func (o *OrgConfig) options(p *parser) options {
 	}
 }
 
+func (c *AppConfig) options(p *parser) options {
+	return options{
+		"name":  p.text(&c.Name),
+		"url":   p.text(&c.URL),
+		"icon":  p.text(&c.Icon),
+		"org":   p.text(&c.Org),
+		"role":  p.text(&c.Role),
+		"group": p.list(&c.Groups),
+	}
+}
+
 func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 	helper.Next()
 	global, ok := helper.Option("invite").(httpcaddyfile.App)
@@ -177,23 +191,25 @@ func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, e
 	if err := json.Unmarshal(global.Value, app); err != nil {
 		return nil, err
 	}
-	roles, err := policy.New(app.Roles, nil)
-	if err != nil {
-		return nil, err
+	c, s := &checker{adapting: true}, new(settings)
+	if app.compileAccess(c, s); c.Err() != nil {
+		return nil, c.Err()
 	}
 	h, p := new(Handler), newParser(helper.Dispenser)
 	p.misplaced(app.options(p), "the global invite block, at the top of the Caddyfile")
 	if err := p.block("", h.options(p)); err != nil {
 		return nil, err
 	}
-	_, err = h.compile(roles)
+	_, err := h.compile(s.Policy)
 	return h, p.locate(err)
 }
 
 func (h *Handler) options(p *parser) options {
 	return options{
+		"app":         p.text(&h.App),
 		"org":         p.text(&h.Org),
 		"role":        repeatable(func() error { return h.parseRole(p) }),
+		"group":       repeatable(func() error { return h.parseGroup(p) }),
 		"public":      p.list(&h.Public),
 		"welcome_url": p.text(&h.WelcomeURL),
 		"headers": once(func() error {
@@ -228,11 +244,35 @@ func (h *Handler) parseRole(p *parser) error {
 	return nil
 }
 
+func (h *Handler) parseGroup(p *parser) error {
+	rule := PathGroup{Groups: p.RemainingArgs()}
+	isPath := func(arg string) bool { return strings.HasPrefix(arg, "/") || strings.HasPrefix(arg, "*") }
+	if i := slices.IndexFunc(rule.Groups, isPath); i >= 0 {
+		rule.Groups, rule.Paths = rule.Groups[:i], rule.Groups[i:]
+	}
+	switch {
+	case len(rule.Groups) == 0:
+		return errors.New("write `group <id>…`, or `group <id>… <path>…`")
+	case len(rule.Paths) > 0:
+		h.PathGroups = append(h.PathGroups, rule)
+	case h.Groups != nil:
+		return errors.New("is given twice for the whole site; list the groups on one line, where any one passes, or add paths")
+	default:
+		h.Groups = rule.Groups
+	}
+	p.mark(gate.PathGroup(rule).Option())
+	return nil
+}
+
 func (c *HeadersConfig) options(p *parser) options {
 	return options{
 		"strip":           p.list(&c.Strip),
 		"group_separator": p.text(&c.GroupSeparator),
 		"role":            named(p, &c.Roles, func(_ string, theirs *string) error { return p.text(theirs).parse() }),
+		"group": named(p, &c.Groups, func(path string, theirs *string) error {
+			p.mark("headers " + path)
+			return p.text(theirs).parse()
+		}),
 		"set": repeatable(func() error {
 			var header Header
 			named := p.Args(&header.Name, &header.Field)

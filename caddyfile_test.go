@@ -112,6 +112,21 @@ var mistakes = []struct {
 	{caddyfileWith(setup{directive: "mail console"}), []string{"belongs in the global", ":10"}},
 	{caddyfileWith(setup{global: "public /health"}), []string{"belongs in a site", ":5"}},
 	{caddyfileWith(setup{directive: "role boss"}), []string{"owner, admin, member", ":10"}},
+	{caddyfileWith(setup{global: "app Wiki"}), []string{"lower-case", ":5"}},
+	{caddyfileWith(setup{global: "app wiki {\nurl javascript:hunter2\n}"}), []string{"a whole URL", ":6"}},
+	{caddyfileWith(setup{global: "app wiki {\nname Wiki\nrole boss\n}"}), []string{"owner, admin, member", ":7"}},
+	{caddyfileWith(setup{global: "app wiki {\ngroup a acme/b\n}"}), []string{"A group's id", ":6"}},
+	{caddyfileWith(setup{global: "app wiki {\norg {labels.2}\n}"}), []string{"lower-case", ":6"}},
+	{caddyfileWith(setup{global: "app wiki", directive: "app wika"}), []string{"no such app", ":10"}},
+	{caddyfileWith(setup{global: "app wiki {\norg acme\n}", directive: "org beta\napp wiki"}), []string{"for the organisation acme", ":12"}},
+	{caddyfileWith(setup{directive: "group /billing/*"}), []string{"group <id>", ":10"}},
+	{caddyfileWith(setup{directive: "group a billing/*\ngroup a /x"}), []string{"A group's id", ":10"}},
+	{caddyfileWith(setup{directive: "group a /x b\ngroup a /y"}), []string{"starts with /", ":10"}},
+	{caddyfileWith(setup{directive: "group a\ngroup b"}), []string{"on one line", ":11"}},
+	{caddyfileWith(setup{directive: "headers {\ngroup a x,y\ngroup b z\n}"}), []string{"two groups", ":11"}},
+	{caddyfileWith(setup{directive: "headers {\ngroup a acme:Admin\n}"}), []string{"as a role", ":11"}},
+	{caddyfileWith(setup{directive: "headers {\ngroup acme/a beta/a\n}"}), []string{"another organisation's", ":11"}},
+	{caddyfileWith(setup{directive: "headers {\ngroup acme:admin root\n}"}), []string{"<org>/<id>", ":11"}},
 	{caddyfileWith(setup{directive: "public health"}), []string{"starts with /", ":10"}},
 	{caddyfileWith(setup{directive: "welcome_url //other.test"}), []string{"such as /welcome", ":10"}},
 }
@@ -204,6 +219,7 @@ func TestJSONIsCheckedAtLoad(t *testing.T) {
 		`"secret":["{env.INVITE_TEST_EMPTY}"]`:            "secret: {env.INVITE_TEST_EMPTY} is empty",
 		`"operator_token":"{file.` + empty + `}"`:         "operator_token: {file." + empty + "} is empty",
 		`"mail":"smtp://u:{env.INVITE_TEST_EMPTY}@h"`:     "mail: {env.INVITE_TEST_EMPTY} is empty",
+		`"apps":{"wiki":{"icon":"go.mod"}}`:               "app wiki icon: go.mod must be a PNG",
 		`"limits":{"login":{"count":5}}`:                  "limit login: must be a second or more",
 		`"orgs":{"acme":{"default_role":"owner"}}`:        "org acme default_role: The default role cannot be owner",
 		`"orgs":{"acme":{"allow_domain":["a.test"]}}`:     `unknown field "allow_domain"`,
@@ -256,7 +272,7 @@ func TestEverySubdirectiveIsInTheReference(t *testing.T) {
 	for heading, known := range map[string]options{
 		"The global block": new(App).options(p), "redis": new(RedisConfig).options(p), "org": new(OrgConfig).options(p),
 		"sso": new(SSOConfig).options(p), "webhook": new(WebhookConfig).options(p), "brand": new(BrandConfig).options(p),
-		"mail": new(MailConfig).options(p), "oauth2": new(MailOAuth2Config).options(p),
+		"mail": new(MailConfig).options(p), "oauth2": new(MailOAuth2Config).options(p), "app": new(AppConfig).options(p),
 		"The directive": new(Handler).options(p), "headers": new(HeadersConfig).options(p),
 	} {
 		_, section, _ := strings.Cut(reference, "# "+heading+"\n")

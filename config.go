@@ -137,6 +137,27 @@ type OrgConfig struct {
 	RequireSecondFactor *bool `json:"require_second_factor,omitempty"`
 }
 
+// AppConfig names an app, and says who may use it. All of Org, Role and Groups that are given must hold.
+type AppConfig struct {
+	// The name that people see. Default: the id.
+	Name string `json:"name,omitempty"`
+
+	// Where the launcher leads: a whole URL, or a path on the base URL. Without it, the app is listed with no link.
+	URL string `json:"url,omitempty"`
+
+	// An image file.
+	Icon string `json:"icon,omitempty"`
+
+	// Only this organisation's members. Without it, people come in their current organisation.
+	Org string `json:"org,omitempty"`
+
+	// Only this role or a higher one.
+	Role string `json:"role,omitempty"`
+
+	// Only the members of any one of these groups.
+	Groups []string `json:"groups,omitempty"`
+}
+
 // HeadersConfig says which headers tell the app who is calling.
 type HeadersConfig struct {
 	// `default`, `grafana`, `gitea`, `jenkins`, `radicale`, `oauth2-proxy` or `none`.
@@ -153,6 +174,9 @@ type HeadersConfig struct {
 
 	// The app's name for each role, used for the `role` field. `*` is for any that is not listed.
 	Roles map[string]string `json:"roles,omitempty"`
+
+	// The app's name for a group, by its id or by `<org>/<id>`, used in the `groups` field.
+	Groups map[string]string `json:"groups,omitempty"`
 }
 
 // Header sends one part of the identity to the app.

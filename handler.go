@@ -21,6 +21,9 @@ func init() { caddy.RegisterModule(new(Handler)) }
 // Handler serves this module's pages and API under the prefix, and gates every other request: it
 // lets members through, with headers that say who they are.
 type Handler struct {
+	// Admits only those who may use the app with this id.
+	App string `json:"app,omitempty"`
+
 	// Admits only this organisation's members. Placeholders work. Without it, a member of any
 	// organisation is admitted, in their current one.
 	Org string `json:"org,omitempty"`
@@ -31,10 +34,17 @@ type Handler struct {
 	// Roles that some paths need as well.
 	PathRoles []PathRole `json:"path_roles,omitempty"`
 
+	// Admits only the members of any one of these groups.
+	Groups []string `json:"groups,omitempty"`
+
+	// Groups that some paths need as well.
+	PathGroups []PathGroup `json:"path_groups,omitempty"`
+
 	// Paths that need no sign-in. `*` stands for any characters.
 	Public []string `json:"public,omitempty"`
 
-	// Where people go after accepting an invitation. `{org}` is the organisation's id. Default: `/`.
+	// Where people go after accepting an invitation. `{org}` is the organisation's id. Default: `/`, or
+	// the launcher if the invitation opens several apps.
 	WelcomeURL string `json:"welcome_url,omitempty"`
 
 	// The headers that the app gets. Default: the `Remote-` ones.
@@ -82,6 +92,12 @@ type PathRole struct {
 	Paths []string `json:"paths"`
 }
 
+// PathGroup admits only the members of any one of some groups to some paths.
+type PathGroup struct {
+	Groups []string `json:"groups"`
+	Paths  []string `json:"paths"`
+}
+
 // CaddyModule returns the Caddy module information.
 func (*Handler) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "http.handlers.invite", New: func() caddy.Module { return new(Handler) }}
@@ -113,12 +129,16 @@ func (h *Handler) attach(app *App) (err error) {
 
 func (h *Handler) compile(roles policy.Policy) (*server.Site, error) {
 	o := gate.Options{
-		Org: h.Org, Role: h.Role, Public: h.Public, Assertion: h.Assertion, AppCookies: h.AppCookies, LogoutPaths: h.LogoutPaths,
+		App: h.App, Org: h.Org, Role: h.Role, Groups: h.Groups, Public: h.Public,
+		Assertion: h.Assertion, AppCookies: h.AppCookies, LogoutPaths: h.LogoutPaths,
 		TrustLogin: h.TrustLogin, SignIn: h.SignIn, AppPasswords: h.AppPasswords, AllowPreflight: h.AllowPreflight, SharedCache: h.SharedCache,
-		Headers: gate.HeaderOptions{Preset: h.Headers.Preset, Strip: h.Headers.Strip, GroupSeparator: h.Headers.GroupSeparator, Roles: h.Headers.Roles},
+		Headers: gate.HeaderOptions{Preset: h.Headers.Preset, Strip: h.Headers.Strip, GroupSeparator: h.Headers.GroupSeparator, Roles: h.Headers.Roles, Groups: h.Headers.Groups},
 	}
 	for _, rule := range h.PathRoles {
 		o.PathRoles = append(o.PathRoles, gate.PathRole(rule))
+	}
+	for _, rule := range h.PathGroups {
+		o.PathGroups = append(o.PathGroups, gate.PathGroup(rule))
 	}
 	for _, header := range h.Headers.Set {
 		o.Headers.Set = append(o.Headers.Set, gate.Header(header))

@@ -69,6 +69,9 @@ type App struct {
 	// Organisations by id. What they set is applied at each start, and fixed for pages and API.
 	Orgs map[string]OrgConfig `json:"orgs,omitempty"`
 
+	// Apps by id: what the launcher shows, and who may use each.
+	Apps map[string]AppConfig `json:"apps,omitempty"`
+
 	// The path under which this module's pages and API are, on every site. Default: `/invite`.
 	Prefix string `json:"prefix,omitempty"`
 

@@ -1,16 +1,20 @@
 package invite
 
 import (
+	"cmp"
 	"maps"
+	"net/url"
 	"slices"
 
 	"github.com/caddy-invite/caddy-invite/internal/address"
+	"github.com/caddy-invite/caddy-invite/internal/brand"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/policy"
 	"github.com/caddy-invite/caddy-invite/internal/server"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/text"
+	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
 // limitsByName returns each rate limit under the name that the operator knows.
@@ -21,8 +25,15 @@ func limitsByName(s *server.Settings) map[string]*store.Rate {
 	}
 }
 
-// compilePolicy checks the operator's roles, rate limits and organisations. The providers come first.
+// compilePolicy checks the operator's roles, apps, rate limits and organisations. The providers come first.
 func (a *App) compilePolicy(c *checker, s *settings) {
+	a.compileAccess(c, s)
+	a.compileLimits(c, limitsByName(&s.Settings))
+	a.compileOrgs(c, s)
+}
+
+// compileAccess makes the part of the policy that a site's options are checked against.
+func (a *App) compileAccess(c *checker, s *settings) {
 	labels := map[string]string{}
 	for _, p := range s.Providers {
 		labels[p.Name] = p.Label
@@ -30,8 +41,45 @@ func (a *App) compilePolicy(c *checker, s *settings) {
 	var err error
 	s.Policy, err = policy.New(a.Roles, labels)
 	c.Check("roles", err)
-	a.compileLimits(c, limitsByName(&s.Settings))
-	a.compileOrgs(c, s)
+	var apps []*org.App
+	for _, id := range slices.Sorted(maps.Keys(a.Apps)) {
+		config := a.Apps[id]
+		apps = append(apps, config.compile(c, s, id))
+	}
+	s.Policy = s.Policy.WithApps(apps)
+}
+
+func (config *AppConfig) compile(c *checker, s *settings, id string) *org.App {
+	option := "app " + id
+	c.Require(option, org.ValidID(id), "an app's id is lower-case letters, digits, - and _")
+	app := &org.App{ID: id, Name: cmp.Or(text.Line(config.Name), id), Org: config.Org, Groups: config.Groups}
+	if app.URL = c.expand(option+" url", config.URL, "https://example.com"); web.LocalPath(app.URL) != "" {
+		app.URL = s.BaseURL + app.URL
+	} else if app.URL != "" {
+		c.Require(option+" url", isLink(app.URL), "write a whole URL such as https://wiki.example.com, or a path on base_url such as /wiki/")
+	}
+	var err error
+	if icon := c.expand(option+" icon", config.Icon, ""); icon != "" && !c.adapting {
+		app.Icon, app.IconType, err = brand.ReadImage(icon)
+		c.Check(option+" icon", err)
+	}
+	if app.Org != "" {
+		c.Check(option+" org", org.CheckID(app.Org))
+	}
+	if config.Role != "" {
+		app.Role, err = s.Policy.ParseRole(config.Role)
+		c.Check(option+" role", err)
+	}
+	for _, group := range app.Groups {
+		c.Check(option+" group", org.CheckGroupID(group))
+	}
+	return app
+}
+
+// isLink reports whether a URL is a web address that can be shown to people as it is.
+func isLink(raw string) bool {
+	u, err := url.Parse(raw)
+	return err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Hostname() != "" && u.User == nil
 }
 
 func (a *App) compileLimits(c *checker, rates map[string]*store.Rate) {

@@ -15,7 +15,7 @@ import (
 	"strings"
 )
 
-const maxLogo = 1 << 20
+const maxImage = 1 << 20
 
 var hexColor = regexp.MustCompile(`^#([0-9a-fA-F]{3}){1,2}$`)
 
@@ -49,16 +49,24 @@ func Load(name, logo, color, templates string) (*Brand, error) {
 		return b, nil
 	}
 	var err error
-	if b.Logo, err = os.ReadFile(logo); err != nil {
+	if b.Logo, b.LogoType, err = ReadImage(logo); err != nil {
 		return nil, fmt.Errorf("logo: %w", err)
 	}
-	if b.LogoType = http.DetectContentType(b.Logo); strings.EqualFold(filepath.Ext(logo), ".svg") {
-		b.LogoType = "image/svg+xml"
-	}
-	if !strings.HasPrefix(b.LogoType, "image/") || len(b.Logo) > maxLogo {
-		return nil, fmt.Errorf("logo: %s must be a PNG, JPEG, GIF, WebP or SVG image of at most 1 MiB", logo)
-	}
 	return b, nil
+}
+
+// ReadImage reads a logo or an icon.
+func ReadImage(file string) (content []byte, contentType string, err error) {
+	if content, err = os.ReadFile(file); err != nil {
+		return nil, "", err
+	}
+	if contentType = http.DetectContentType(content); strings.EqualFold(filepath.Ext(file), ".svg") {
+		contentType = "image/svg+xml"
+	}
+	if !strings.HasPrefix(contentType, "image/") || len(content) > maxImage {
+		return nil, "", fmt.Errorf("%s must be a PNG, JPEG, GIF, WebP or SVG image of at most 1 MiB", file)
+	}
+	return content, contentType, nil
 }
 
 // CheckColor refuses anything but a hex colour.
