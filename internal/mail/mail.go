@@ -51,6 +51,10 @@ type Content struct {
 
 	Inviter string `json:"-"` // the address of Person, in an invitation or a reminder
 
+	// The names of what an invitation opens, and of the groups that it gives.
+	Apps   []string `json:"-"`
+	Groups []string `json:"-"`
+
 	Brand   *brand.Brand `json:"-"`
 	LogoURL string       `json:"-"`
 }

@@ -94,9 +94,10 @@ func (s *Service) mailInvitation(ctx context.Context, part store.Partition, job 
 			return nil, outbox.ErrUnwanted
 		}
 		link, err := s.link(o, inv)
+		access := s.AccessOf(Standing{Org: o, Role: inv.Role, Groups: o.GroupIDs(inv.GroupKeys)})
 		content := &mail.Content{
 			Kind: mail.Invitation, To: inv.Email, Name: inv.Name, Org: o.Name, Person: inviterName(tx, inv),
-			Role: inv.Role, Message: inv.Message, Link: link, ExpiresAt: inv.ExpiresAt,
+			Role: inv.Role, Message: inv.Message, Link: link, ExpiresAt: inv.ExpiresAt, Apps: access.Apps, Groups: access.Groups,
 		}
 		if memberOfAccount(tx, inv.InvitedBy.Email, inv.InvitedBy.ID) != nil {
 			content.Inviter = inv.InvitedBy.Email

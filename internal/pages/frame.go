@@ -7,7 +7,9 @@ import (
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/brand"
+	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/sso"
+	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
 // frame is what every page has. Its exported fields and methods are for templates.
@@ -39,6 +41,31 @@ func (f *frame) Elsewhere(path string) string {
 // Asset returns the address of a file, which changes with its content.
 func (f *frame) Asset(name string) string {
 	return f.r.URL("/assets/"+name, "v", f.r.Theme.assets[name].version)
+}
+
+// Launcher returns the launcher's address, or "" where no apps are configured.
+func (f *frame) Launcher() string {
+	if len(f.r.Orgs.Policy.Apps()) == 0 {
+		return ""
+	}
+	return f.r.URL(LauncherPath)
+}
+
+// Icon returns the address of an app's icon, or "".
+func (f *frame) Icon(app *org.App) string {
+	if name := f.r.Theme.icons[app.ID]; name != "" {
+		return f.Asset(name)
+	}
+	return ""
+}
+
+// Contacts returns whom a member can ask for access to the app, on a page that the gate shows in its place.
+func (f *frame) Contacts() []org.Contact {
+	if f.Visitor == nil || web.Within(f.r.HTTP.URL.Path, f.r.Prefix) {
+		return nil
+	}
+	contacts, _ := f.r.Orgs.Contacts(f.r.HTTP.Context(), f.Visitor, f.r.Site.Org) // the refusal stands without them
+	return contacts
 }
 
 // Value returns what was entered or asked for under a name.

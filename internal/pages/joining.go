@@ -17,6 +17,9 @@ var (
 	OpenedLink       = Flow[org.LinkRef]{Cookie: "_link_", Lifetime: 24 * time.Hour}
 )
 
+// LauncherPath is the page of a person's apps, after the prefix.
+const LauncherPath = "/apps"
+
 // JoinPath returns an invitation's page, after the prefix.
 func JoinPath(ref org.Ref) string { return "/join/" + ref.Org + "/" + ref.ID }
 
@@ -40,15 +43,24 @@ func (r *Request) JoinByLink(ref org.LinkRef) error {
 			Title: "Your request is on its way", Text: "An admin of " + membership.Org.Name + " has to approve it. We will mail " + r.Visitor.Email + " when they have.",
 		})
 	}
-	return r.Welcome(membership.Org)
+	return r.Welcome(membership)
 }
 
-// Welcome makes an organisation the visitor's current one, and takes them into the app.
-func (r *Request) Welcome(o *org.Org) error {
-	if err := r.Accounts.SetOrg(r.HTTP.Context(), r.Visitor, o.ID); err != nil {
+// Welcome makes an organisation the visitor's current one, and takes them to what they have joined for.
+func (r *Request) Welcome(membership *org.Membership) error {
+	if err := r.Accounts.SetOrg(r.HTTP.Context(), r.Visitor, membership.Org.ID); err != nil {
 		return err
 	}
-	return r.Redirect(strings.ReplaceAll(r.Site.Welcome, "{org}", o.ID))
+	return r.Redirect(r.landing(membership.Standing()))
+}
+
+func (r *Request) landing(standing org.Standing) string {
+	switch apps := r.Orgs.AppsFor(standing); {
+	case r.Site.HasWelcome:
+	case len(apps) > 1:
+		return r.URL(LauncherPath)
+	}
+	return strings.ReplaceAll(r.Site.Welcome, "{org}", standing.Org.ID)
 }
 
 // Terms returns what a form's field "terms" holds to say which role and end date its page showed.
@@ -58,10 +70,18 @@ func terms(role string, until time.Time) string {
 	return role + " " + strconv.FormatInt(until.Unix(), 36)
 }
 
+// GroupTerms returns what a form's field "groups" holds to say which groups its page showed.
+func (*frame) GroupTerms(groups []string) string { return groupTerms(groups) }
+
+func groupTerms(groups []string) string { return strings.Join(groups, " ") }
+
 // CheckTerms refuses a form whose page showed other terms than these. An operator's template may not say.
-func (r *Request) CheckTerms(role string, until time.Time) error {
-	if r.Form.Has("terms") && r.Form.Get("terms") != terms(role, until) {
+func (r *Request) CheckTerms(standing org.Standing, until time.Time) error {
+	if r.Form.Has("terms") && r.Form.Get("terms") != terms(standing.Role, until) {
 		return fault.New(fault.InvalidRequest, "The role or the end date has changed since that page was shown. Here is what is on offer now.")
+	}
+	if r.Form.Has("groups") && r.Form.Get("groups") != groupTerms(standing.Groups) {
+		return fault.New(fault.InvalidRequest, "The groups have changed since that page was shown. Here is what is on offer now.")
 	}
 	return nil
 }

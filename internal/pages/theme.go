@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/caddy-invite/caddy-invite/internal/brand"
+	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
@@ -25,6 +26,7 @@ type Theme struct {
 
 	templates map[string]*template.Template
 	assets    map[string]asset
+	icons     map[string]string // the asset's name, by app
 }
 
 type asset struct {
@@ -50,7 +52,7 @@ func LoadTheme(b *brand.Brand, sections ...Section) (*Theme, error) {
 	if err != nil {
 		return nil, err
 	}
-	style := fmt.Sprintf(":root{--brand:%s;--on-brand:%s}\n%s\n%s", b.Color, b.OnColor, files["style.css"], files["custom.css"])
+	style := fmt.Sprintf(":root{--brand:%s;--on-brand:%s}\n%s\n%s\n%s", b.Color, b.OnColor, files["style.css"], files["apps.css"], files["custom.css"])
 	theme := &Theme{Brand: b, templates: map[string]*template.Template{}, assets: map[string]asset{
 		"style.css": newAsset([]byte(style), "text/css; charset=utf-8"),
 		"script.js": newAsset([]byte(files["script.js"]), "text/javascript; charset=utf-8"),
@@ -64,6 +66,18 @@ func LoadTheme(b *brand.Brand, sections ...Section) (*Theme, error) {
 		}
 	}
 	return theme, nil
+}
+
+// AddIcons serves the apps' icons as assets. Each is named by its content, so a stranger cannot ask which apps there are.
+func (theme *Theme) AddIcons(apps []*org.App) {
+	theme.icons = map[string]string{}
+	for _, app := range apps {
+		if app.Icon != nil {
+			icon := newAsset(app.Icon, app.IconType)
+			theme.icons[app.ID] = "icon-" + icon.version
+			theme.assets[theme.icons[app.ID]] = icon
+		}
+	}
 }
 
 func (theme *Theme) parse(section Section, files map[string]string) error {
@@ -100,7 +114,7 @@ func (r *Request) asset() error {
 		return ErrNoPage
 	}
 	web.Private(r.W, a.contentType)
-	r.W.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; sandbox") // for an SVG logo
+	r.W.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; sandbox") // an SVG can hold a script
 	r.W.Header().Set("Cache-Control", "public, max-age=300")
 	if r.Form.Get("v") == a.version {
 		r.W.Header().Set("Cache-Control", "public, max-age=31536000, immutable")

@@ -15,6 +15,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 	"github.com/caddy-invite/caddy-invite/internal/pages/console"
 	"github.com/caddy-invite/caddy-invite/internal/pages/join"
+	"github.com/caddy-invite/caddy-invite/internal/pages/launcher"
 	"github.com/caddy-invite/caddy-invite/internal/pages/myaccount"
 	"github.com/caddy-invite/caddy-invite/internal/pages/signin"
 	"github.com/caddy-invite/caddy-invite/internal/policy"
@@ -102,7 +103,7 @@ func (s *Settings) cookies() web.CookieScope {
 }
 
 // Sections is the pages of every audience.
-var Sections = []pages.Section{join.Section, signin.Section, myaccount.Section, console.Section}
+var Sections = []pages.Section{join.Section, signin.Section, myaccount.Section, launcher.Section, console.Section}
 
 // Templates is those of pages and mail, parsed.
 type Templates struct {
@@ -110,10 +111,13 @@ type Templates struct {
 	mailer *mail.Mailer
 }
 
-// LoadTemplates sets Templates for a brand. BaseURL, Prefix and Transport must be set.
+// LoadTemplates sets Templates for a brand. BaseURL, Prefix, Policy and Transport must be set.
 func (s *Settings) LoadTemplates(b *brand.Brand) (err error) {
 	if s.Templates.mailer, err = mail.New(s.Transport, b, s.BaseURL+s.Prefix+pages.LogoPath); err == nil {
 		s.Templates.theme, err = pages.LoadTheme(b, Sections...)
+	}
+	if err == nil {
+		s.Templates.theme.AddIcons(s.Policy.Apps())
 	}
 	return err
 }

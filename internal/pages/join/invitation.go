@@ -97,17 +97,18 @@ func (r *request) enter(ref org.Ref) error {
 		return err
 	}
 	pages.OpenedInvitation.Clear(r.Request, ref.ID)
-	return r.Welcome(membership.Org)
+	return r.Welcome(membership)
 }
 
 type offerPage struct {
 	*org.Offer
-	Path string
+	Access org.Access
+	Path   string
 }
 
 func (r *request) showOffer(offer *org.Offer) error {
 	ref := org.Ref{Org: offer.Org.ID, ID: offer.ID, Email: offer.Email}
-	page := offerPage{Offer: offer, Path: pages.JoinPath(ref)}
+	page := offerPage{Offer: offer, Access: r.Orgs.AccessOf(offer.Standing()), Path: pages.JoinPath(ref)}
 	switch {
 	case r.Site.TrustsUpstream && r.Site.Upstream != offer.Email:
 		return fault.New(fault.EmailMismatch, "This invitation is for %s. Sign in with that address, then open its link again.", offer.Email)

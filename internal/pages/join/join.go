@@ -35,6 +35,7 @@ func (r *request) signed(name string) string {
 // Section is these pages. A link can point to any host, and the browser must have opened it.
 var Section = pages.Section{
 	Templates: templates,
+	Parts:     "access.html",
 	Routes:    pages.AnyHost(pages.Routes(wrap, routes)),
 }
 

@@ -49,7 +49,8 @@ func (r *request) linkOffer(ref org.LinkRef) (org.LinkOffer, error) {
 
 type linkPage struct {
 	org.LinkOffer
-	Path string
+	Access org.Access
+	Path   string
 }
 
 func (r *request) linkPage() error {
@@ -63,7 +64,10 @@ func (r *request) linkPage() error {
 			return pages.Render(r.Request, "member", membership) // whatever has become of the link
 		}
 	}
-	return pages.Show(r.Request, "link", linkPage{LinkOffer: offer, Path: pages.LinkPath(ref)}, err)
+	if err != nil {
+		return err
+	}
+	return pages.Render(r.Request, "link", linkPage{LinkOffer: offer, Access: r.Orgs.AccessOf(offer.Standing()), Path: pages.LinkPath(ref)})
 }
 
 func (r *request) useLink() error {

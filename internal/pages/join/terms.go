@@ -6,7 +6,7 @@ package join
 func (r *request) joinOnShownTerms() error {
 	if ref, _, err := r.invitation(); err == nil {
 		if offer, err := r.Orgs.Offer(r.HTTP.Context(), ref); err == nil && offer.Obstacle == nil {
-			if changed := r.CheckTerms(offer.Role, offer.Until); changed != nil {
+			if changed := r.CheckTerms(offer.Standing(), offer.Until); changed != nil {
 				return r.Retry(changed, func() error { return r.showOffer(offer) })
 			}
 		}
@@ -17,7 +17,7 @@ func (r *request) joinOnShownTerms() error {
 func (r *request) useLinkOnShownTerms() error {
 	if ref, err := r.link(); err == nil && r.Visitor != nil {
 		if offer, err := r.linkOffer(ref); err == nil {
-			if changed := r.CheckTerms(offer.Role, offer.Until); changed != nil {
+			if changed := r.CheckTerms(offer.Standing(), offer.Until); changed != nil {
 				return r.Retry(changed, r.linkPage)
 			}
 		}
