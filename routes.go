@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/caddy-invite/caddy-invite/internal/gate"
+	"github.com/caddy-invite/caddy-invite/internal/server"
 )
 
 // A handler sees only the requests that Caddy routes to it, at the path that they have by then. So
@@ -29,6 +30,7 @@ const (
 type serverRoutes struct {
 	app     *App
 	ctx     caddy.Context
+	http    *caddyhttp.App
 	srv     *caddyhttp.Server
 	routes  caddyhttp.RouteList
 	onError caddyhttp.RouteList
@@ -65,7 +67,8 @@ func adoptRoutes(ctx caddy.Context, app *App, srv *caddyhttp.Server) error {
 	if err != nil {
 		return err
 	}
-	s := &serverRoutes{app: app, ctx: ctx, srv: srv, routes: srv.Routes, metrics: httpApp.(*caddyhttp.App).Metrics}
+	s := &serverRoutes{app: app, ctx: ctx, http: httpApp.(*caddyhttp.App), srv: srv, routes: srv.Routes}
+	s.metrics = s.http.Metrics
 	s.arrange = sync.OnceValue(s.arrangeSites)
 	first, err := s.route(s)
 	first.Terminal = true
@@ -110,6 +113,7 @@ func (s *serverRoutes) ServeHTTP(w http.ResponseWriter, r *http.Request, end cad
 // arrangeSites takes a Caddyfile's site blocks one by one. A lone site without a host, and JSON that
 // was written by hand, have their routes at the top instead.
 func (s *serverRoutes) arrangeSites() error {
+	setPlaces(s.routes, server.Place{Listeners: s.listeners()})
 	if err := s.checkSharedRoutes(); err != nil {
 		return err
 	}

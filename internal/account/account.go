@@ -199,6 +199,9 @@ func (s *Service) changeCredentials(ctx context.Context, v *Visitor, fn func(*st
 
 // CheckCredentialChange refuses a sign-in that may not add or remove ways in.
 func (s *Service) CheckCredentialChange(v *Visitor) error {
+	if v.Credential.Kind == SiteCookie {
+		return errSignedOut
+	}
 	if err := s.checkRecent(v); err != nil {
 		return err
 	}

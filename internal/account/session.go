@@ -67,6 +67,9 @@ const (
 	Upstream Kind = "upstream"
 )
 
+// IsSignIn reports whether the kind stands for a browser's session.
+func (k Kind) IsSignIn() bool { return k == Cookie || k == SiteCookie }
+
 // Credential is what a request presented, with its signature checked. It holds nothing secret.
 type Credential struct {
 	Kind     Kind
@@ -88,8 +91,12 @@ type Visitor struct {
 // issue returns a new credential, written "<key of the address>.<id>.<random>.<signature>".
 func (s *Service) issue(kind Kind, a *Account, id string) (string, Credential) {
 	part := Partition(a.Email)
-	value, hash := s.cfg.Keys.Issue(token.Purpose(kind), strings.TrimPrefix(string(part), string(store.Person("")))+"."+id)
+	value, hash := s.cfg.Keys.Issue(token.Purpose(kind), addressKey(part)+"."+id)
 	return value, Credential{Kind: kind, Part: part, ID: id, Hash: hash}
+}
+
+func addressKey(part store.Partition) string {
+	return strings.TrimPrefix(string(part), string(store.Person("")))
 }
 
 // ReadCredential checks a credential's signature, without the store.
@@ -199,7 +206,7 @@ func (s *Service) touchAt(session *Session) time.Time {
 // Touch notes that a sign-in is in use, and returns until when it may be relied on without asking
 // again. A write that fails costs only idle time, so it refuses nobody.
 func (s *Service) Touch(ctx context.Context, v *Visitor) time.Time {
-	if v.Credential.Kind != Cookie {
+	if !v.Credential.Kind.IsSignIn() {
 		return s.db.Now().Add(s.cfg.Lifetime)
 	}
 	next := s.touchAt(v.Session)

@@ -17,13 +17,29 @@ const OwnAuthorization = "Invite-Authorization"
 type presented struct {
 	kind  account.Kind
 	value string
+
+	// Where a site's own cookie was presented, since it is good nowhere else.
+	host   string
+	secure bool
+}
+
+// read checks the credential's signature.
+func (p presented) read(accounts *account.Service, site *Site) (account.Credential, bool) {
+	if p.kind == account.SiteCookie {
+		return accounts.ReadSiteCookie(site.Audience(web.Origin(p.secure, p.host)), p.value)
+	}
+	return accounts.ReadCredential(p.kind, p.value)
 }
 
 // presented returns the credential that a request came with.
 func (g *Gate) presented(site *Site, r *http.Request, earlier *Admitted) presented {
+	central, cookies := g.IsCentral(r, site), r.Header["Cookie"]
 	// An earlier invite handler has already taken it off the request.
-	if earlier != nil && site.takes(earlier.credential.kind) {
-		return earlier.credential
+	if earlier != nil {
+		if kind := earlier.credential.kind; site.takes(kind) && (!central || kind == account.AppPasswordKind) {
+			return earlier.credential
+		}
+		cookies = earlier.cookies
 	}
 	for _, name := range [...]string{OwnAuthorization, "Authorization"} {
 		if lines := r.Header[name]; site.AppPasswords && len(lines) > 0 {
@@ -32,17 +48,21 @@ func (g *Gate) presented(site *Site, r *http.Request, earlier *Admitted) present
 			}
 		}
 	}
+	if central {
+		return g.presentedToCentral(site, r, cookies)
+	}
 	if site.takes(account.Upstream) {
 		return presented{kind: account.Upstream, value: g.cfg.WebServer.Expand(r, site.TrustLogin)}
 	}
-	return presented{kind: account.Cookie, value: g.cfg.Cookies.Jar(r).Get(r, "")}
+	return presented{kind: account.Cookie, value: g.cfg.Cookies.Jar(r).Find(cookies, "", "")}
 }
 
+// takes reports whether a site takes a kind of credential that others take too.
 func (s *Site) takes(kind account.Kind) bool {
 	if kind == account.AppPasswordKind {
 		return s.AppPasswords
 	}
-	return (kind == account.Upstream) == (s.TrustLogin != "")
+	return kind != account.SiteCookie && (kind == account.Upstream) == (s.TrustLogin != "")
 }
 
 // appPassword returns the app password in an Authorization header, without its prefix, or "". Clients

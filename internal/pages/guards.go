@@ -14,12 +14,19 @@ func (r *Request) Identify() (err error) {
 		}
 		return err
 	}
-	if c, ok := r.Accounts.ReadCredential(account.Cookie, r.Site.Jar.Get(r.HTTP, "")); ok && r.Visitor == nil {
+	if c, ok := r.credential(); ok && r.Visitor == nil {
 		if r.Visitor, err = r.Accounts.Identify(r.HTTP.Context(), c); r.Visitor != nil {
 			r.Accounts.Touch(r.HTTP.Context(), r.Visitor)
 		}
 	}
 	return err
+}
+
+func (r *Request) credential() (account.Credential, bool) {
+	if site := r.Site.Central; site != nil {
+		return r.Accounts.ReadSiteCookie(site.Audience, r.Site.Jar.Get(r.HTTP, site.Cookie))
+	}
+	return r.Accounts.ReadCredential(account.Cookie, r.Site.Jar.Get(r.HTTP, ""))
 }
 
 // RequireVisitor refuses anyone who is not signed in.

@@ -27,6 +27,9 @@ func (r *Request) Portable(next string) string {
 	if encoded, _ := json.Marshal(next); len(encoded) <= maxLinkInFlow {
 		return next
 	}
+	if _, ok := r.tripAt(next); ok && len(next) <= maxTripInFlow { // signing in has to see whose it is
+		return next
+	}
 	path := r.URL("/resume/" + token.Random(12))
 	parts := slices.Chunk(base64.RawURLEncoding.AppendEncode(nil, []byte(next)), linkPartSize)
 	for i, part := range slices.Collect(parts) {

@@ -37,6 +37,9 @@ type Config struct {
 	ConsoleURL string // the base URL, unless the operator names another
 	Providers  []*sso.Provider
 	Lifetime   time.Duration // of the sign-in cookie
+
+	// FindCentral returns the site with an id at an origin, or nil. It is nil if no site has central sign-in.
+	FindCentral func(id, origin string) *CentralSite
 }
 
 // Site is what the pages need to know of the site that a request came to.
@@ -55,6 +58,7 @@ type Site struct {
 	Upstream       string // the canonical address that it vouches for, or empty
 	Jar            web.Jar
 	Client         account.Client
+	Central        *CentralSite // nil where people sign in on the site itself
 }
 
 // Section is the pages for one audience.
@@ -111,12 +115,18 @@ func AnyHost(routes []Route) []Route {
 }
 
 // Common is the routes that belong to no one audience.
-var Common = AnyHost(Routes(func(r *Request) *Request { return r }, map[string]func(*Request) error{
-	"GET /{$}":           func(r *Request) error { return r.GoTo("/account") },
+var Common = slices.Concat(public, AnyHost(Routes(unwrapped, map[string]func(*Request) error{
+	"GET /{$}": func(r *Request) error { return r.GoTo("/account") },
+	"GET /me":  (*Request).me,
+})))
+
+// public is those of them that are the same for everyone.
+var public = AnyHost(Routes(unwrapped, map[string]func(*Request) error{
 	"GET /assets/{name}": (*Request).asset,
-	"GET /me":            (*Request).me,
 	"GET /jwks.json":     (*Request).publicKeys,
 }))
+
+func unwrapped(r *Request) *Request { return r }
 
 var (
 	errAnswered  = errors.New("a guard has answered the request")
@@ -127,27 +137,43 @@ var (
 type Server struct {
 	cfg     Config
 	mux     *http.ServeMux
+	central *http.ServeMux // for sites with central sign-in
 	origins *http.CrossOriginProtection
 }
 
 // New returns a server for the sections that cfg.Theme was loaded with.
 func New(cfg Config, sections ...Section) *Server {
-	s := &Server{cfg: cfg, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection()}
-	for _, section := range append([]Section{{Routes: Common}}, sections...) {
+	s := &Server{cfg: cfg, origins: http.NewCrossOriginProtection()}
+	s.mux = s.route(append([]Section{{Routes: Common}}, sections...))
+	return s
+}
+
+// ServeOnCentralSites gives the sites with central sign-in a section, in place of all the others.
+func (s *Server) ServeOnCentralSites(section Section) {
+	s.central = s.route([]Section{{Routes: public}, section})
+}
+
+func (s *Server) route(sections []Section) *http.ServeMux {
+	mux := http.NewServeMux()
+	for _, section := range sections {
 		for _, route := range section.Routes {
 			method, path, _ := strings.Cut(route.Pattern, " ")
-			s.mux.Handle(method+" "+cfg.Prefix+path, s.handler(route.handle))
+			mux.Handle(method+" "+s.cfg.Prefix+path, s.handler(route.handle))
 		}
 	}
-	s.mux.Handle("/", s.handler(func(*Request) error { return ErrNoPage }))
-	return s
+	mux.Handle("/", s.handler(func(*Request) error { return ErrNoPage }))
+	return mux
 }
 
 type siteKey struct{}
 
 // Serve answers a request under the prefix.
 func (s *Server) Serve(w http.ResponseWriter, r *http.Request, site Site) {
-	s.mux.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), siteKey{}, site)))
+	mux := s.mux
+	if site.Central != nil {
+		mux = s.central
+	}
+	mux.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), siteKey{}, site)))
 }
 
 // handler is the one place where an error becomes an answer.
@@ -157,6 +183,7 @@ func (s *Server) handler(serve func(*Request) error) http.HandlerFunc {
 		r := s.newRequest(w, hr, site)
 		var err error = errCrossSite
 		if s.origins.Check(hr) == nil {
+			r.resumeJoining()
 			err = serve(r)
 		}
 		if err != nil && !errors.Is(err, errAnswered) {

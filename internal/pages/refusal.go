@@ -85,11 +85,21 @@ func (r *Request) RefuseAccountAt(p *sso.Provider, err error, back string) {
 
 // Refuse answers a browser that the gate has turned away. back is where it was going.
 func (s *Server) Refuse(w http.ResponseWriter, hr *http.Request, site Site, refusal *fault.Error, back string) {
-	r := s.newRequest(w, hr, site)
-	if web.Statuses[refusal.Code] == http.StatusForbidden && r.Identify() == nil && r.Visitor != nil {
-		if waiting, _ := r.Orgs.PendingRequests(hr.Context(), r.Visitor.Email); len(waiting) > 0 && refusal.Code == fault.Forbidden {
+	r, back := s.newRequest(w, hr, site), web.LocalPath(back)
+	signInHelps := refusal.Code == fault.Unauthorized || refusal.Code == fault.SecondFactorRequired || refusal.Code == fault.SSORequired
+	if site.Central == nil || !signInHelps || !web.Reads(hr) {
+		r.RefuseEntry(refusal, back)
+	} else if err := r.SignInAtBase(back); err != nil {
+		r.Refuse(err, back)
+	}
+}
+
+// RefuseEntry is Refuse for the gate's answer. A site with central sign-in is not told of other organisations.
+func (r *Request) RefuseEntry(refusal *fault.Error, back string) {
+	if web.Statuses[refusal.Code] == http.StatusForbidden && r.Identify() == nil && r.Visitor != nil && r.Site.Central == nil {
+		if waiting, _ := r.Orgs.PendingRequests(r.HTTP.Context(), r.Visitor.Email); len(waiting) > 0 && refusal.Code == fault.Forbidden {
 			refusal = fault.New(fault.Forbidden, "Your request to join %s is waiting for an admin. We will mail you when it is approved.", waiting[0].Name)
 		}
 	}
-	r.Refuse(refusal, web.LocalPath(back))
+	r.Refuse(refusal, back)
 }

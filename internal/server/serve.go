@@ -11,6 +11,7 @@ import (
 
 	"github.com/caddy-invite/caddy-invite/internal/api"
 	"github.com/caddy-invite/caddy-invite/internal/gate"
+	"github.com/caddy-invite/caddy-invite/internal/pages"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
@@ -60,11 +61,17 @@ func (s *Server) Recheck(w http.ResponseWriter, r *http.Request) bool {
 }
 
 func (s *Server) serveOwn(w http.ResponseWriter, r *http.Request, site *Site) {
-	if carriesSecret(r) {
+	if carriesSecret(r) || (s.central && r.URL.Path == s.settings.Prefix+pages.HandOverPath) { // its answer has a code
 		s.webServer.SkipAccessLog(r)
 		s.log.Info("handled a link, which is left out of the access log", zap.String("method", r.Method), zap.Stringer("client_ip", s.webServer.ClientIP(r)))
 	}
-	switch rest := strings.TrimPrefix(r.URL.Path, s.settings.Prefix); {
+	rest, central := strings.TrimPrefix(r.URL.Path, s.settings.Prefix), s.Gate.IsCentral(r, site.gate)
+	if central && (rest == "/me" || rest == "/logout") {
+		site = s.signedInTo(r, site)
+	}
+	switch {
+	case central && rest == "/me" && web.Reads(r):
+		s.serveCaller(w, r, site)
 	case rest == "/ready":
 		s.serveReady(w, r)
 	case web.Within(rest, api.Root):
@@ -101,5 +108,5 @@ func (s *Server) logout(w http.ResponseWriter, r *http.Request, site *Site) {
 	}
 	ours := r.Clone(r.Context())
 	ours.Method, ours.URL, ours.Body = http.MethodPost, &url.URL{Path: s.settings.Prefix + "/logout"}, http.NoBody
-	s.pages.Serve(w, ours, s.pagesSite(r, site))
+	s.serveOwn(w, ours, site)
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
+	"github.com/caddy-invite/caddy-invite/internal/pages/signin"
 	"github.com/caddy-invite/caddy-invite/internal/poll"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/token"
@@ -77,6 +78,7 @@ type Server struct {
 	outbox    *outbox.Outbox
 
 	sites        []*Site
+	central      bool     // some site has central sign-in
 	appPasswords bool     // some site takes them
 	siteOrgs     []string // those that sites admit by name
 
@@ -98,7 +100,12 @@ func Start(cfg Config) (*Server, error) {
 			s.siteOrgs = append(s.siteOrgs, id)
 		}
 	}
+	contradiction := s.arrangeCentral()
 	s.outbox = s.wire(cfg)
+	if contradiction != nil {
+		s.Close()
+		return nil, contradiction
+	}
 	s.warn()
 	s.begin = sync.OnceValue(func() error {
 		s.DB.Observe(cfg.Metrics.observeStore)
@@ -145,10 +152,10 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 		BaseURL: set.BaseURL, ConsoleURL: set.ConsoleURL, Prefix: set.Prefix, InviteTTL: set.InviteTTL, Reminder: set.Reminder, Declared: set.Declared,
 		Home: s.home, Log: cfg.Log,
 	})
-	s.pages = pages.New(pages.Config{
+	s.pages = s.newPages(pages.Config{
 		Orgs: s.Orgs, Accounts: s.Accounts, DB: db, Keys: cfg.Keys, Theme: set.Templates.theme, Log: cfg.Log,
 		Prefix: set.Prefix, BaseURL: set.BaseURL, ConsoleURL: set.console(), Providers: set.Providers, Lifetime: set.SessionLifetime,
-	}, Sections...)
+	})
 	s.api = api.New(api.Config{
 		Orgs: s.Orgs, Accounts: s.Accounts, DB: db, Keys: cfg.Keys, Log: cfg.Log, Prefix: set.Prefix, OperatorToken: set.OperatorToken, Client: s.client,
 	})
@@ -157,6 +164,16 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 		Cookies: set.cookies(), BaseURL: set.BaseURL, Prefix: set.Prefix, CacheSize: set.CacheSize,
 	})
 	return box
+}
+
+func (s *Server) newPages(cfg pages.Config) *pages.Server {
+	if !s.central {
+		return pages.New(cfg, Sections...)
+	}
+	cfg.FindCentral = s.findCentral
+	server := pages.New(cfg, append(slices.Clone(Sections), signin.AtBase)...)
+	server.ServeOnCentralSites(signin.OnCentralSite)
+	return server
 }
 
 // Activate is for when the whole configuration has been accepted. It applies it to the store.

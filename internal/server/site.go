@@ -30,6 +30,11 @@ type Site struct {
 	welcome string
 	console bool
 	home    atomic.Pointer[string]
+	place   Place
+
+	// These are set only for central sign-in.
+	id      string
+	origins []string
 }
 
 // NewSite returns the first mistake in the options as an option.Error.
@@ -86,6 +91,10 @@ func (s *Server) pagesSite(r *http.Request, site *Site) pages.Site {
 	}
 	if at.Jar.Secure {
 		at.Origin = "https://" + strings.ToLower(r.Host)
+	}
+	if s.Gate.IsCentral(r, site.gate) {
+		at.Jar, at.Console, at.Trusted = s.settings.cookies().HostJar(r), false, false
+		at.Central = s.centralSite(site, web.Origin(at.Jar.Secure, r.Host))
 	}
 	if domain := s.settings.PasskeyDomain(); domain != "" && web.Under(web.Hostname(r), domain) {
 		at.PasskeyDomain = domain

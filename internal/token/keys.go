@@ -24,6 +24,8 @@ const minSecret = 32
 // Purpose selects a key. A value made for one purpose is worthless for any other.
 type Purpose string
 
+const fingerprint Purpose = "fingerprint"
+
 // Keys is the configured secrets. The first signs and seals; all of them verify and open.
 type Keys struct {
 	secrets [][]byte
@@ -123,6 +125,23 @@ func (k *Keys) Verify(purpose Purpose, signed string) (value, kept string, ok bo
 	}
 	return "", "", false
 }
+
+// Signer returns a fingerprint of the secret that signed a value, or "".
+func (k *Keys) Signer(purpose Purpose, signed string) string {
+	dot := strings.LastIndexByte(signed, '.')
+	for i, sum := range k.Hashes(purpose, signed[:max(dot, 0)]) {
+		if Equal(sum, signed[dot+1:]) {
+			return k.Hashes(fingerprint, "")[i]
+		}
+	}
+	return ""
+}
+
+// Lists reports whether the secret that Signer named is still one of the configured ones.
+func (k *Keys) Lists(signer string) bool { return k.Matches(fingerprint, "", signer) }
+
+// Equal compares two secrets in constant time.
+func Equal(a, b string) bool { return hmac.Equal([]byte(a), []byte(b)) }
 
 // Issue signs a new random credential that starts with prefix, and returns its hash as Verify would.
 func (k *Keys) Issue(purpose Purpose, prefix string) (signed, kept string) {

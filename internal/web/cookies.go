@@ -18,12 +18,15 @@ type CookieScope struct {
 
 // Jar returns the jar for a request's host.
 func (s CookieScope) Jar(r *http.Request) Jar {
-	jar := Jar{Secure: s.HTTPS || r.TLS != nil}
+	jar := s.HostJar(r)
 	if s.Domain != "" && Under(Hostname(r), s.Domain) {
 		jar.Domain = s.Domain
 	}
 	return jar
 }
+
+// HostJar is Jar for cookies that no other host shares, whatever the domain.
+func (s CookieScope) HostJar(r *http.Request) Jar { return Jar{Secure: s.HTTPS || r.TLS != nil} }
 
 // Jar names and writes this module's cookies. The sign-in is the cookie with the empty suffix.
 type Jar struct {
@@ -61,10 +64,13 @@ func (j Jar) Clear(w http.ResponseWriter, r *http.Request, suffix string) {
 
 // Get returns a cookie's value, or "". After a change of cookie_domain a browser can hold two of one
 // name, and sends the newer last.
-func (j Jar) Get(r *http.Request, suffix string) (found string) {
-	wanted := j.Name(suffix)
-	for pair := range Pairs(r.Header["Cookie"]) {
-		if name, value, _ := strings.Cut(pair, "="); name == wanted {
+func (j Jar) Get(r *http.Request, suffix string) string { return j.Find(r.Header["Cookie"], suffix, "") }
+
+// Find is Get for a suffix in two parts, among the lines of a Cookie header. It builds no name.
+func (j Jar) Find(lines []string, start, end string) (found string) {
+	for pair := range Pairs(lines) {
+		name, value, _ := strings.Cut(pair, "=")
+		if suffix, ok := strings.CutPrefix(name, j.stem()); ok && strings.HasPrefix(suffix, start) && suffix[len(start):] == end {
 			found = value
 		}
 	}

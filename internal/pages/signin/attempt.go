@@ -22,6 +22,7 @@ type Attempt struct {
 
 // finish is the last stretch of every way of signing in. a is the address's account, or nil.
 func (r *request) finish(at Attempt, a *account.Account) error {
+	r.StandInFor(at.Next)
 	if a == nil {
 		return r.signUp(at)
 	}

@@ -52,6 +52,7 @@ func (r *request) signInWillDo() bool {
 	if r.Visitor.HasFactor() && !r.hasShownFactor() && strings.HasPrefix(r.Next(), r.URL("/account/")) {
 		return false
 	}
+	r.StandInFor(r.Next())
 	membership, err := r.Orgs.Membership(r.HTTP.Context(), r.Visitor, r.Site.Org)
 	return err == nil && (membership == nil || r.Orgs.Policy.CheckSignIn(membership.Org, r.Visitor.Session.Proof) == nil)
 }

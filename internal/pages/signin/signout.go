@@ -22,13 +22,17 @@ func (r *request) logout() error {
 	return SignedOut(r.Request)
 }
 
+func (r *request) forgetSignIn(bySSO bool) {
+	r.Site.Jar.Clear(r.W, r.HTTP, "")
+	halfSignedIn.Clear(r.Request, "")
+	if bySSO {
+		mayWantAnother.Set(r.Request, "", true)
+	}
+}
+
 // SignedOut answers a browser whose sign-in has just been ended.
 func SignedOut(r *pages.Request) error {
-	r.Site.Jar.Clear(r.W, r.HTTP, "")
-	halfSignedIn.Clear(r, "")
-	if r.Visitor != nil && r.Visitor.Session.Proof.Method == account.BySSO {
-		mayWantAnother.Set(r, "", true)
-	}
+	wrap(r).forgetSignIn(r.Visitor != nil && r.Visitor.Session.Proof.Method == account.BySSO)
 	if r.Next() != "" {
 		return r.Redirect(r.Next())
 	}
