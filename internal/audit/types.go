@@ -12,7 +12,7 @@ var OrgTypes = strings.Fields(`
 	member.added member.updated member.removed
 	group.created group.updated group.deleted
 	request.created request.approved request.refused
-	link.created link.revoked key.created key.revoked
+	link.created link.updated link.revoked key.created key.revoked
 	org.created org.updated org.deleted
 	guessing.noticed
 `)

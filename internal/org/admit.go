@@ -42,7 +42,6 @@ func (s *Service) admit(tx *store.Tx, person *account.Account, way wayIn, named 
 		if g.invite.Username != "" && !named {
 			return nil, needsUsername{namingOf(tx, g.invite)}
 		}
-		g.invite.resolve(o)
 		s.endInvite(tx, g.invite, Accepted, person.Email)
 	} else if unusable := pendingInvite(tx, person.Email); unusable != nil {
 		s.endInvite(tx, unusable, Superseded, person.Email)

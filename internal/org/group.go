@@ -46,6 +46,11 @@ type InGroups struct {
 // resolve fills in Groups. Whatever hands a record to another package, or to an event, calls it first.
 func (in *InGroups) resolve(o *Org) { in.Groups = o.GroupIDs(in.GroupKeys) }
 
+// covers reports whether other has no group that these lack. Both must be resolved.
+func (in *InGroups) covers(other InGroups) bool {
+	return !slices.ContainsFunc(other.Groups, func(id string) bool { return !slices.Contains(in.Groups, id) })
+}
+
 // GroupIDs returns the ids of those of the groups that still exist, in order, and never nil.
 func (o *Org) GroupIDs(keys []GroupKey) []string {
 	ids := []string{}

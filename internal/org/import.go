@@ -14,8 +14,11 @@ import (
 type Import struct {
 	Role, Message  string    // for rows that name no role; for every row
 	Until          time.Time // for rows that have none
+	Groups         []string  // for rows that name none
 	DryRun, NoMail bool
 	Reinvite       bool // also those who left, were removed, revoked or refused, or declined
+
+	lastGroup *GroupKey // for a confirmed import, whose groups were checked: the newest group at that time
 }
 
 // endOf returns the end date that a row's invitation gets, or the zero time.
@@ -24,11 +27,19 @@ func (in Import) endOf(o Outcome) time.Time { return cmp.Or(o.End(), in.Until) }
 // Import invites each row by the rules for one invitation, a batch to a transaction. After an error
 // some batches are done, and running it again invites nobody twice.
 func (s *Service) Import(ctx context.Context, actor Actor, org string, rows []roster.Row, in Import) ([]Outcome, error) {
-	outcomes, err := inspect(ctx, s, actor, org, func(sc scope) (_ []Outcome, err error) {
+	outcomes, _, err := s.importRows(ctx, actor, org, rows, in)
+	return outcomes, err
+}
+
+// importRows also reports whether the organisation has groups.
+func (s *Service) importRows(ctx context.Context, actor Actor, org string, rows []roster.Row, in Import) (outcomes []Outcome, hasGroups bool, err error) {
+	outcomes, err = inspect(ctx, s, actor, org, func(sc scope) (_ []Outcome, err error) {
 		var badRole, badMessage error
+		hasGroups = len(sc.org.Groups) > 0
+		_, badGroups := sc.org.parseGroups(in.groupsOf(sc.org, Outcome{}))
 		in.Role, badRole = s.grantable(sc, in.Role)
 		in.Message, badMessage = text.Message(in.Message)
-		if err := cmp.Or(badRole, badMessage); err != nil {
+		if err := cmp.Or(badRole, badGroups, badMessage); err != nil {
 			return nil, err
 		}
 		return s.checkRows(sc, rows, in), nil
@@ -37,14 +48,15 @@ func (s *Service) Import(ctx context.Context, actor Actor, org string, rows []ro
 		err = importRun{s: s, actor: actor, org: org, in: in, single: len(rows) == 1}.run(ctx, outcomes)
 	}
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	return outcomes, nil
+	return outcomes, hasGroups, nil
 }
 
 // checkRows makes the checks that need only the row, and puts each row in canonical form.
 func (s *Service) checkRows(sc scope, rows []roster.Row, in Import) []Outcome {
 	outcomes, firstLine := make([]Outcome, len(rows)), make(map[string]int, len(rows))
+	groups := newGroupReader(sc.org)
 	for i, row := range rows {
 		d, err := s.draft(sc.actor, Invitation{Email: row.Email, Name: row.Name})
 		role, badRole := s.grantable(sc, cmp.Or(row.Role, in.Role))
@@ -55,7 +67,11 @@ func (s *Service) checkRows(sc scope, rows []roster.Row, in Import) []Outcome {
 		if o.Until = typed(row.Until); !until.IsZero() {
 			o.Until = until.Format(time.RFC3339Nano)
 		}
-		o.set(cmp.Or(err, badRole, badUntil))
+		var badGroups error
+		if o.Groups = row.Groups; in.lastGroup == nil {
+			o.Groups, badGroups = groups.read(row.Groups)
+		}
+		o.set(cmp.Or(err, badRole, badGroups, badUntil))
 		if o.Skip = goneByFile(row, sc.Now()); o.Skip != "" {
 			o.Result, o.Detail = Skipped, o.Skip
 		} else if line, seen := firstLine[d.email]; seen {

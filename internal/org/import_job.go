@@ -52,6 +52,7 @@ type ConfirmedImport struct {
 	Preview  Report
 	Message  string
 	Until    time.Time
+	Groups   []string // for rows that name none
 	Reinvite bool
 }
 
@@ -82,6 +83,7 @@ func (s *Service) StartImport(ctx context.Context, actor Actor, org string, in C
 		}
 		deleteImport(sc.Tx, actor.ID)
 		job.Parts, job.OrgCreatedAt, job.StartedAt = len(parts), sc.org.CreatedAt, sc.Now()
+		job.LastGroup = sc.org.LastGroup
 		for i, sealed := range parts {
 			store.Put(sc.Tx, importPartRecord(actor.ID, i), sealed)
 		}
@@ -145,7 +147,7 @@ func (s *Service) ImportResult(ctx context.Context, actor Actor, org, id string)
 	if err != nil {
 		return Report{}, until, err
 	}
-	report = Report{Notes: terms.Notes, Columns: terms.Columns}
+	report = Report{Notes: terms.Notes, Columns: terms.Columns, Groups: terms.Groups}
 	for _, sealed := range parts {
 		rows, err := s.openRows(sealed)
 		if err != nil {

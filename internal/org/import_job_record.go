@@ -31,7 +31,8 @@ func importPartRecord(admin string, part int) string {
 type storedImport struct {
 	ImportJob
 	Terms        string    `json:"terms"`
-	OrgCreatedAt time.Time `json:"org_created_at"` // a later organisation may have the same id
+	OrgCreatedAt time.Time `json:"org_created_at"`       // a later organisation may have the same id
+	LastGroup    GroupKey  `json:"last_group,omitempty"` // and so may a later group
 	Parts        int       `json:"parts"`
 	Left         []int     `json:"left,omitempty"`  // the parts that still have rows to invite
 	Begun        bool      `json:"begun,omitempty"` // some of the first of those may be invited already
@@ -76,6 +77,7 @@ type importTerms struct {
 	Proof    account.Proof  `json:"proof"`
 	Message  string         `json:"message,omitempty"`
 	Until    time.Time      `json:"until,omitzero"`
+	Groups   []string       `json:"groups,omitempty"`
 	Reinvite bool           `json:"reinvite,omitempty"`
 	Notes    []string       `json:"notes,omitempty"`
 	Columns  roster.Columns `json:"columns,omitempty"`
@@ -85,7 +87,7 @@ func (t importTerms) seal(keys *token.Keys) string { return token.Seal(keys, imp
 
 func (s *Service) sealTerms(actor Actor, in ConfirmedImport) string {
 	return importTerms{
-		Actor: actor, Proof: actor.proof, Message: in.Message, Until: in.Until, Reinvite: in.Reinvite,
+		Actor: actor, Proof: actor.proof, Message: in.Message, Until: in.Until, Groups: in.Groups, Reinvite: in.Reinvite,
 		Notes: in.Preview.Notes, Columns: in.Preview.Columns,
 	}.seal(s.cfg.Keys)
 }

@@ -102,7 +102,8 @@ func (s *Service) inviteStep(ctx context.Context, step *importStep) (sealed stri
 	for i, o := range open {
 		list[i] = o.Row
 	}
-	sent, err := s.Import(ctx, terms.Actor, step.org, list, Import{Message: terms.Message, Until: terms.Until, Reinvite: terms.Reinvite})
+	in := Import{Message: terms.Message, Until: terms.Until, Groups: terms.Groups, Reinvite: terms.Reinvite, lastGroup: &step.job.LastGroup}
+	sent, err := s.Import(ctx, terms.Actor, step.org, list, in)
 	if err != nil {
 		return "", 0, err
 	}

@@ -3,6 +3,7 @@ package org
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/fault"
@@ -16,20 +17,25 @@ type Report struct {
 	Rows    []Outcome      `json:"rows"`
 	Notes   []string       `json:"notes"`
 	Columns roster.Columns `json:"columns"`
+	Groups  []string       `json:"groups,omitempty"` // of the rows that name none
 }
 
 // ImportList is Import for a whole list, with what there is to say about it.
 func (s *Service) ImportList(ctx context.Context, actor Actor, org string, list *roster.List, in Import) (Report, error) {
-	rows, err := s.Import(ctx, actor, org, list.Rows, in)
+	rows, hasGroups, err := s.importRows(ctx, actor, org, list.Rows, in)
 	if err != nil {
 		return Report{}, err
 	}
-	notes, err := s.importNotes(ctx, org, list, rows, in)
-	return Report{Rows: rows, Notes: notes, Columns: append(roster.Columns{}, list.Columns...)}, err
+	columns := append(roster.Columns{}, list.Columns...)
+	if !hasGroups {
+		columns.Ignore(roster.AsGroups)
+	}
+	notes, err := s.importNotes(ctx, org, list, rows, in, hasGroups)
+	return Report{Rows: rows, Notes: notes, Columns: columns, Groups: in.Groups}, err
 }
 
 // importNotes is the one place where an import's notes are gathered.
-func (s *Service) importNotes(ctx context.Context, org string, list *roster.List, rows []Outcome, in Import) ([]string, error) {
+func (s *Service) importNotes(ctx context.Context, org string, list *roster.List, rows []Outcome, in Import, hasGroups bool) ([]string, error) {
 	var invited, gone int
 	shortest := s.cfg.InviteTTL
 	for _, o := range rows {
@@ -43,6 +49,9 @@ func (s *Service) importNotes(ctx context.Context, org string, list *roster.List
 		}
 	}
 	notes := append([]string{}, list.Notes...)
+	if !hasGroups && slices.ContainsFunc(list.Rows, func(r roster.Row) bool { return r.Groups != "" }) {
+		notes = append(notes, fmt.Sprintf("Column %s was ignored, as the organisation has no groups.", list.Columns.Used(roster.AsGroups)))
+	}
 	if gone > 0 {
 		notes = append(notes, fmt.Sprintf("Skipped because they left, were removed, revoked or refused, or declined: %d. Choose reinvite to invite them again.", gone))
 	}

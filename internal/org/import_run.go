@@ -56,10 +56,10 @@ func (r importRun) run(ctx context.Context, outcomes []Outcome) error {
 	return batches.Wait()
 }
 
-func (r importRun) draft(o *Outcome) draft {
+func (r importRun) draft(sc scope, o *Outcome) draft {
 	d := draft{
 		email: o.Email, name: o.Name, role: o.Role, message: r.in.Message, ttl: r.s.cfg.InviteTTL, until: r.in.endOf(*o),
-		mail: !r.in.NoMail, queue: outbox.Bulk,
+		mail: !r.in.NoMail, queue: outbox.Bulk, groups: r.in.groupsOf(sc.org, *o),
 	}
 	if r.single {
 		d.queue = outbox.Mail
@@ -86,7 +86,7 @@ func (r importRun) try(sc scope, chunk []Outcome, uncounted int) (rows []*Outcom
 				continue
 			}
 		}
-		_, err := r.s.checkInvite(sc, r.draft(o))
+		_, err := r.s.checkInvite(sc, r.draft(sc, o))
 		if o.set(err); err == nil {
 			sc.Take(orgCounter, limit, 1)
 			rows = append(rows, o)
@@ -103,7 +103,7 @@ func (r importRun) commit(ctx context.Context, rows []*Outcome) error {
 	_, err := manageStep(ctx, r.s, r.actor, r.org, func(sc scope) (bool, error) {
 		prefetchInvitees(sc.Tx, !r.in.NoMail, emails...)
 		for _, o := range rows {
-			_, err := r.s.invite(sc, r.draft(o))
+			_, err := r.s.invite(sc, r.draft(sc, o))
 			o.set(err)
 		}
 		return true, nil

@@ -110,6 +110,16 @@ func (inv *Invite) data() audit.Data {
 	return audit.Data{InviteID: inv.ID, Email: inv.Email, Role: inv.Role, Groups: inv.Groups, Until: inv.Until}
 }
 
+// dataIn is data for an invitation that need not be resolved. It reads the organisation only if there are groups.
+func (inv *Invite) dataIn(tx *store.Tx) audit.Data {
+	if len(inv.GroupKeys) > 0 {
+		if o := loadOrg(tx); o != nil {
+			inv.resolve(o)
+		}
+	}
+	return inv.data()
+}
+
 // statusIndexOf has one index for pending and expired, as the clock alone tells them apart.
 func statusIndexOf(status Status) string {
 	if status == Expired {
@@ -192,7 +202,7 @@ func (s *Service) endInvite(tx *store.Tx, inv *Invite, status Status, actor stri
 		tx.EvenWhenFull()
 	}
 	s.changeInvite(tx, inv, func() { inv.Status = status })
-	s.cfg.Audit.Record(tx, "invite."+string(status), actor, inv.data())
+	s.cfg.Audit.Record(tx, "invite."+string(status), actor, inv.dataIn(tx))
 }
 
 func deleteInvite(tx *store.Tx, inv *Invite) {
@@ -332,6 +342,9 @@ func (s *Service) UpdateInvite(ctx context.Context, actor Actor, org, id string,
 		role, err := s.grantable(sc, cmp.Or(change.Role, inv.Role))
 		groups, badGroups := change.apply(sc.org, inv.InGroups)
 		if err = cmp.Or(err, badGroups, s.checkGuest(sc.Tx, role, inv.Until)); err == nil && (role != inv.Role || !slices.Equal(groups.Groups, inv.Groups)) {
+			if role == inv.Role && inv.covers(groups) {
+				sc.EvenWhenFull()
+			}
 			s.vouchFor(sc, inv, role, groups.GroupKeys)
 		}
 		return err

@@ -70,6 +70,10 @@ func (l *Link) StatusAt(now time.Time) string {
 	return linkActive
 }
 
+func (l *Link) data() audit.Data {
+	return audit.Data{ItemID: l.ID, Role: l.Role, Groups: l.Groups, Until: l.Until}
+}
+
 func (l *Link) grant() grant {
 	return grant{via: viaLink, id: l.ID, role: l.Role, groups: l.GroupKeys, by: l.CreatedBy, until: l.Until, domains: l.Domains, approval: l.Approval}
 }
@@ -100,8 +104,8 @@ func (s *Service) CreateLink(ctx context.Context, actor Actor, org string, terms
 	return manage(ctx, s, actor, org, func(sc scope) (*Link, error) {
 		now, ttl := sc.Now().Truncate(time.Second), cmp.Or(ttl, s.cfg.InviteTTL)
 		l := &Link{LinkTerms: terms, ID: token.ID(sc.Now()), CreatedBy: actor, CreatedAt: now, ExpiresAt: notAfter(now.Add(ttl), terms.Until)}
-		if role, _ := s.Policy.ParseRole(terms.Role); role == RoleOwner {
-			return nil, fault.New(fault.InvalidRole, "A link cannot make owners. Invite them one by one.").On("role")
+		if err := s.checkLinkRole(terms.Role); err != nil {
+			return nil, err
 		}
 		if terms.MaxUses < 0 {
 			return nil, fault.New(fault.InvalidRequest, "The number of uses must be 1 or more.").On("max_uses")
@@ -119,7 +123,52 @@ func (s *Service) CreateLink(ctx context.Context, actor Actor, org string, terms
 		store.Put(sc.Tx, linkRecord+l.ID, l)
 		sc.Add(linkIndex, l.ID)
 		sc.Schedule(outbox.Timers, linkRecord+l.ID, l.ExpiresAt.Add(keepExpiredLink))
-		s.record(sc, "link.created", audit.Data{ItemID: l.ID, Role: l.Role, Groups: l.Groups, Until: l.Until})
+		s.record(sc, "link.created", l.data())
+		return s.describe(sc, l), nil
+	})
+}
+
+func (s *Service) checkLinkRole(typed string) error {
+	if role, _ := s.Policy.ParseRole(typed); role == RoleOwner {
+		return fault.New(fault.InvalidRole, "A link cannot make owners. Invite them one by one.").On("role")
+	}
+	return nil
+}
+
+// LinkChange is a change to what a join link gives. A zero field stays as it is.
+type LinkChange struct {
+	Role string
+	GroupChange
+}
+
+// UpdateLink changes what a link gives from now on, and makes the actor the one who stands behind it.
+// Its URL stays the same, and those who have joined or asked by it keep their terms.
+func (s *Service) UpdateLink(ctx context.Context, actor Actor, org, id string, change LinkChange) (*Link, error) {
+	return manage(ctx, s, actor, org, func(sc scope) (*Link, error) {
+		l, err := s.findLink(sc, id)
+		if err != nil {
+			return nil, err
+		}
+		if l.StatusAt(sc.Now()) != linkActive {
+			return nil, fault.New(fault.InviteUsed, "This link has expired or been used up. Make a new one.")
+		}
+		role, badRole := s.grantable(sc, cmp.Or(change.Role, l.Role))
+		groups, badGroups := change.apply(sc.org, l.InGroups)
+		err = cmp.Or(s.checkLinkRole(change.Role), badRole, badGroups, s.checkGuest(sc.Tx, role, l.Until))
+		if err != nil || (role == l.Role && slices.Equal(groups.Groups, l.Groups)) {
+			return l, err
+		}
+		if role == l.Role && l.covers(groups) {
+			sc.EvenWhenFull()
+		}
+		before := *l
+		l.Role, l.InGroups, l.CreatedBy = role, groups, actor
+		store.Put(sc.Tx, linkRecord+l.ID, l)
+		noteVouching(sc.Tx, l.ID)
+		data := l.data()
+		data.PreviousRole = before.Role
+		noteGroupChange(&data, before.Groups)
+		s.record(sc, "link.updated", data)
 		return s.describe(sc, l), nil
 	})
 }
@@ -161,7 +210,8 @@ func (s *Service) RevokeLink(ctx context.Context, actor Actor, org, id string) e
 
 func (s *Service) revokeLink(sc scope, l *Link) {
 	deleteLink(sc.Tx, l.ID)
-	s.record(sc, "link.revoked", audit.Data{ItemID: l.ID, Role: l.Role})
+	l.resolve(sc.org)
+	s.record(sc, "link.revoked", audit.Data{ItemID: l.ID, Role: l.Role, Groups: l.Groups})
 }
 
 func deleteLink(tx *store.Tx, id string) {

@@ -42,7 +42,7 @@ func (s *Service) retry(sc scope, ids []string) (done Retried) {
 			done.Skipped++
 		default:
 			s.changeInvite(sc.Tx, inv, func() { inv.Delivery, inv.DeliveryError = Queued, "" })
-			s.record(sc, "invite.remailed", inv.data())
+			s.record(sc, "invite.remailed", inv.dataIn(sc.Tx))
 			done.Queued++
 		}
 	}

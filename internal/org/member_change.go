@@ -61,7 +61,7 @@ func (s *Service) setTerms(sc scope, m *Member, role string, until time.Time, gr
 			return err
 		}
 	}
-	if !slices.ContainsFunc(groups.Groups, func(id string) bool { return !slices.Contains(m.Groups, id) }) {
+	if m.covers(groups) {
 		sc.EvenWhenFull() // the new terms may be the lesser, and they take no more room
 	}
 	before := *m

@@ -13,19 +13,21 @@ import (
 
 // The names by which a caller chooses columns.
 const (
-	EmailColumn = "email_column"
-	NameColumn  = "name_column"
-	RoleColumn  = "role_column"
+	EmailColumn  = "email_column"
+	NameColumn   = "name_column"
+	RoleColumn   = "role_column"
+	GroupsColumn = "groups_column"
 
-	// NoColumn is the choice to leave names or roles out.
+	// NoColumn is the choice to leave names, roles or groups out.
 	NoColumn = "none"
 )
 
 // Choice is the columns that the caller wants, each a header or a number from 1. An empty one is found.
 type Choice struct {
-	Email string `json:"email,omitempty"`
-	Name  string `json:"name,omitempty"`
-	Role  string `json:"role,omitempty"`
+	Email  string `json:"email,omitempty"`
+	Name   string `json:"name,omitempty"`
+	Role   string `json:"role,omitempty"`
+	Groups string `json:"groups,omitempty"`
 }
 
 // Use is what a column was read as.
@@ -37,6 +39,7 @@ const (
 	AsSpareEmail Use = "spare_email" // for rows whose address is missing
 	AsName       Use = "name"
 	AsRole       Use = "role"
+	AsGroups     Use = "groups"
 	AsUntil      Use = "until"
 	AsStatus     Use = "status"
 )
@@ -64,6 +67,15 @@ func (cs Columns) Used(use Use) Columns {
 	return slices.DeleteFunc(slices.Clone(cs), func(c Column) bool { return c.Use != use })
 }
 
+// Ignore marks those that were read as one thing as not read.
+func (cs Columns) Ignore(use Use) {
+	for i := range cs {
+		if cs[i].Use == use {
+			cs[i].Use = ""
+		}
+	}
+}
+
 func (cs Columns) String() string {
 	const most = 30
 	var names []string
@@ -85,7 +97,7 @@ func (cs Columns) Summary() string {
 	for _, kind := range []struct {
 		use  Use
 		what string
-	}{{AsEmail, "addresses"}, {AsName, "names"}, {AsRole, "roles"}, {AsUntil, "end dates"}, {AsStatus, "status"}} {
+	}{{AsEmail, "addresses"}, {AsName, "names"}, {AsRole, "roles"}, {AsGroups, "groups"}, {AsUntil, "end dates"}, {AsStatus, "status"}} {
 		if used := cs.Used(kind.use); len(used) > 0 {
 			parts = append(parts, kind.what+" from "+used.String())
 		}
@@ -105,11 +117,12 @@ type ColumnError struct {
 func (e *ColumnError) Error() string { return e.Refusal.Detail }
 func (e *ColumnError) Unwrap() error { return e.Refusal }
 
-func (c Choice) made() bool { return c != Choice{} }
+// made reports whether the choice needs a table. Leaving groups out does not.
+func (c Choice) made() bool { return c != Choice{} && c != Choice{Groups: NoColumn} }
 
 // names reports whether a cell is the header of a chosen column.
 func (c Choice) names(cell string) bool {
-	return slices.ContainsFunc([]string{c.Email, c.Name, c.Role}, func(wanted string) bool {
+	return slices.ContainsFunc([]string{c.Email, c.Name, c.Role, c.Groups}, func(wanted string) bool {
 		_, notNumber := strconv.Atoi(wanted)
 		return notNumber != nil && wanted != "" && wanted != NoColumn && strings.EqualFold(strings.TrimSpace(wanted), cell)
 	})
@@ -148,6 +161,7 @@ func (l *layout) used() Columns {
 		mark(AsStatus, status.column)
 	}
 	mark(AsStatus, l.left)
+	mark(AsGroups, l.groups)
 	mark(AsUntil, l.until)
 	mark(AsSpareEmail, l.spare)
 	mark(AsName, l.name, l.first, l.last)
@@ -192,4 +206,4 @@ func (l *layout) chosen(wanted, what, field string) int {
 }
 
 // errNoColumns is for a Choice about a list that is no table.
-var errNoColumns = unreadable("This list has no columns to choose from. Leave out %s, %s and %s.", EmailColumn, NameColumn, RoleColumn)
+var errNoColumns = unreadable("This list has no columns to choose from. Leave out %s, %s, %s and %s.", EmailColumn, NameColumn, RoleColumn, GroupsColumn)

@@ -35,12 +35,14 @@ type Row struct {
 	Role  string `json:"role"`
 	Until string `json:"until,omitempty"` // a guest's end date
 
+	Groups string `json:"groups,omitempty"` // the whole cell
+
 	Skip string `json:"-"` // why the file leaves them out
 	Left string `json:"-"` // the date on which they left, or will
 }
 
 // Plain reports whether a row says no more than address, name and role.
-func (r Row) Plain() bool { return r.Until+r.Skip+r.Left == "" }
+func (r Row) Plain() bool { return r.Until+r.Skip+r.Left+r.Groups == "" }
 
 // List is what a file held. Notes say what had to be assumed.
 type List struct {
@@ -57,7 +59,7 @@ func (l *List) add(row Row) error {
 	}
 	row.Email, row.Name, row.Role = clip(row.Email), clip(row.Name), clip(row.Role)
 	// A workbook can repeat one long text in every row.
-	if l.size += len(row.Email) + len(row.Name) + len(row.Role) + len(row.Until) + len(row.Left); l.size > 2*MaxBytes {
+	if l.size += len(row.Email) + len(row.Name) + len(row.Role) + len(row.Until) + len(row.Left) + len(row.Groups); l.size > 2*MaxBytes {
 		return errBigWorkbook
 	}
 	l.Rows = append(l.Rows, row)

@@ -25,8 +25,8 @@ type layout struct {
 	body   []record // the first rows below it
 	all    Columns
 
-	email, spare, name, first, last, role, until, left int
-	statuses                                           []status
+	email, spare, name, first, last, role, until, left, groups int
+	statuses                                                   []status
 
 	reversed bool      // the name is written "Last, First"
 	dayZero  time.Time // see sheet
@@ -95,7 +95,7 @@ func columns(rows []record, keep func(column int) bool) (kept []int) {
 
 // findLayout returns nil for rows that are no table. If they are known to be one, that takes less to show.
 func findLayout(rows []record, o Options, known bool) *layout {
-	l := &layout{body: rows, email: none, spare: none, name: none, first: none, last: none, role: none, until: none, left: none}
+	l := &layout{body: rows, email: none, spare: none, name: none, first: none, last: none, role: none, until: none, left: none, groups: none}
 	for i, r := range rows {
 		if startsBody(r) {
 			break
@@ -123,7 +123,20 @@ func findLayout(rows []record, o Options, known bool) *layout {
 	} else if !l.findAddresses(known) {
 		return nil
 	}
+	l.findGroups(o.Columns.Groups)
 	return l
+}
+
+// findGroups comes last, and its header counts for nothing in finding the table: other systems' exports
+// have such a column too, and may keep in it what the caller has chosen as the role.
+func (l *layout) findGroups(chosen string) {
+	if chosen != "" {
+		l.groups = l.chosen(chosen, "groups", GroupsColumn)
+		return
+	}
+	l.groups = append(columns([]record{l.header}, func(column int) bool {
+		return fold(l.header.cell(column)) == "groups" && !slices.Contains([]int{l.email, l.name, l.role}, column)
+	}), none)[0]
 }
 
 // startsBody reports whether a row is a person's, not a title such as "Exported by:,address" or "By Ann (address)".
@@ -261,7 +274,7 @@ func (l *layout) borrows(r record) bool {
 func (l *layout) row(r record, email int) Row {
 	row := person(firstOfSeveral(r.cell(email)))
 	row.Line, row.Role = r.line, strings.TrimSuffix(norm.NFKC.String(unquote(r.cell(l.role))), ".")
-	row.Name = cmp.Or(l.nameIn(r), row.Name)
+	row.Name, row.Groups = cmp.Or(l.nameIn(r), row.Name), unquote(r.cell(l.groups))
 	row.Until, row.Left, row.Skip = l.dateIn(r, l.until), l.dateIn(r, l.left), l.skip(r)
 	return row
 }
