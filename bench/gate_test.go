@@ -46,11 +46,8 @@ func warm(b *testing.B, c *kit.Caddy, host string, cookies []string) {
 	}
 }
 
-// plainSites need no second server: no gate at all, the gate's headers as constants, and basic_auth.
-const plainSites = `http://bare.test:PORT {
-reverse_proxy APP
-}
-http://constant.test:PORT {
+// constantSite is the limit: it has no gate, and sends the headers of one.
+const constantSite = `http://constant.test:PORT {
 reverse_proxy APP {
 header_up Remote-User person0@acme.test
 header_up Remote-Email person0@acme.test
@@ -61,7 +58,21 @@ header_up Remote-Role member
 header_up Remote-Groups acme,acme:member
 }
 }
-http://basic.test:PORT {
+`
+
+// ratios divides one case's rates by another's, round by round.
+func ratios(rates, others []float64) (byRound []float64) {
+	for round, rate := range rates {
+		byRound = append(byRound, rate/others[round])
+	}
+	return byRound
+}
+
+// plainSites need no second server: no gate at all, the gate's headers as constants, and basic_auth.
+const plainSites = `http://bare.test:PORT {
+reverse_proxy APP
+}
+` + constantSite + `http://basic.test:PORT {
 basic_auth {
 person %s
 }
@@ -109,17 +120,11 @@ func BenchmarkGate(b *testing.B) {
 			}
 		}
 	}
-	ratios := func(i, other int) (byRound []float64) {
-		for round := range rounds {
-			byRound = append(byRound, rates[i][round]/rates[other][round])
-		}
-		return byRound
-	}
 	say("%-28s %10s %22s %14s %26s", "", "requests/s", "of bare (quartiles)", "of the limit", "of oauth2-proxy on Redis")
 	for i, test := range cases {
-		ofBare := ratios(i, bare)
+		ofBare := ratios(rates[i], rates[bare])
 		say("%-28s %10.0f %10.3f (%.2f-%.2f) %14.3f %26.2f", test.name, median(rates[i]),
-			median(ofBare), quantile(ofBare, 0.25), quantile(ofBare, 0.75), median(ratios(i, limit)), median(ratios(i, rivalOnRedis)))
+			median(ofBare), quantile(ofBare, 0.25), quantile(ofBare, 0.75), median(ratios(rates[i], rates[limit])), median(ratios(rates[i], rates[rivalOnRedis])))
 	}
 	say("Redis commands per request over 10,000 cookies, background work included: %.4f", commands/requests)
 }
