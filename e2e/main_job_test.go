@@ -244,5 +244,8 @@ func TestTheExampleTakesANewUserIntoTheApp(t *testing.T) {
 	address := printed(4)
 	kit.Equal(t, "once accepted", address, "http://localhost:"+port+"/")
 	b.open(address).sees("Remote-Name:   You")
+	b.open(address+"invite/apps").sees("Notes", "Reports")
+	b.navigate(chromedp.SendKeys(chromedp.CSS(`a[href$="/reports/"]`), "\r")).sees("the app at /reports/", "Remote-Name:   You")
+	b.open(address + "reports/billing/").sees("needs the group finance")
 	kit.Contains(t, caddy.Stderr.String(), "mail is printed")
 }
