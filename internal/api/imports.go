@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
@@ -15,7 +16,9 @@ import (
 // Imported is the result of an import.
 type Imported = org.Report
 
-var importParameters = []string{"dry_run", "send_email", "role", "message", "charset", "reinvite", roster.EmailColumn, roster.NameColumn, roster.RoleColumn}
+var importParameters = []string{
+	"dry_run", "send_email", "role", "groups", "message", "charset", "reinvite", roster.EmailColumn, roster.NameColumn, roster.RoleColumn, roster.GroupsColumn,
+}
 
 // flag refuses a value that it does not know: a mistyped dry_run must not send mail.
 func (c *call) flag(name string, usual bool) (bool, error) {
@@ -45,12 +48,13 @@ func (s *Server) importRoster(c *call) error {
 	if err := cmp.Or(badDryRun, badMail, badReinvite, badBody); err != nil {
 		return err
 	}
-	columns := roster.Choice{Email: c.query(roster.EmailColumn), Name: c.query(roster.NameColumn), Role: c.query(roster.RoleColumn)}
+	columns := roster.Choice{Email: c.query(roster.EmailColumn), Name: c.query(roster.NameColumn), Role: c.query(roster.RoleColumn), Groups: c.query(roster.GroupsColumn)}
 	list, err := roster.Read(data, roster.Options{Roles: s.orgs.Policy.Roles(), Charset: c.query("charset"), Columns: columns})
 	if err != nil {
 		return err
 	}
 	in := org.Import{Role: c.query("role"), Message: c.query("message"), DryRun: dryRun, NoMail: !mail, Reinvite: reinvite}
+	in.Groups = strings.Fields(strings.ReplaceAll(strings.Join(c.URL.Query()["groups"], ","), ",", " "))
 	report, err := s.orgs.ImportList(c.Context(), c.actor, c.org(), list, in)
 	return reply(c, http.StatusOK, func(report org.Report) Imported { return report }, report, err)
 }

@@ -16,6 +16,7 @@ type Invite struct {
 	Email         string       `json:"email"`
 	Name          string       `json:"name,omitempty"`
 	Role          string       `json:"role"`
+	Groups        []string     `json:"groups"`
 	Message       string       `json:"message,omitempty"`
 	Username      string       `json:"username,omitempty"`
 	Status        org.Status   `json:"status"`
@@ -33,6 +34,7 @@ type Invite struct {
 type NewInvite struct {
 	Email     string    `json:"email"`
 	Role      string    `json:"role,omitempty"`
+	Groups    []string  `json:"groups,omitempty"`
 	Name      string    `json:"name,omitempty"`
 	Message   string    `json:"message,omitempty"`
 	Username  string    `json:"username,omitempty"`
@@ -47,7 +49,7 @@ func (s *Server) presentInvite(c *call) func(*org.Invite) Invite {
 		return Invite{
 			ID: inv.ID, Org: c.org(), Email: inv.Email, Name: inv.Name, Role: inv.Role, Message: inv.Message, Username: inv.Username,
 			Status: inv.StatusAt(now), InvitedBy: inv.InvitedBy.String(), CreatedAt: inv.CreatedAt, ExpiresAt: inv.ExpiresAt,
-			Problem: orNull(inv.Problem), Until: orNull(inv.Until), Delivery: inv.Delivery, DeliveryError: inv.DeliveryError,
+			Problem: orNull(inv.Problem), Until: orNull(inv.Until), Delivery: inv.Delivery, DeliveryError: inv.DeliveryError, Groups: array(inv.Groups),
 		}
 	}
 }
@@ -79,7 +81,7 @@ func (s *Server) createInvite(c *call) error {
 	}
 	in := org.Invitation{
 		Email: body.Email, Name: body.Name, Role: body.Role, Message: body.Message, Username: body.Username,
-		Until: body.Until, NoMail: isFalse(body.SendEmail),
+		Groups: body.Groups, Until: body.Until, NoMail: isFalse(body.SendEmail),
 	}
 	if in.TTL, err = lifetime(body.ExpiresIn); err != nil {
 		return err
@@ -118,11 +120,12 @@ func (s *Server) getInvite(c *call) error {
 func (s *Server) updateInvite(c *call) error {
 	body, err := decode[struct {
 		Role string `json:"role"`
+		groupsBody
 	}](c)
 	if err != nil {
 		return err
 	}
-	inv, err := s.orgs.UpdateInvite(c.Context(), c.actor, c.org(), c.id(), org.InviteChange{Role: body.Role})
+	inv, err := s.orgs.UpdateInvite(c.Context(), c.actor, c.org(), c.id(), org.InviteChange{Role: body.Role, GroupChange: body.change()})
 	return reply(c, http.StatusOK, s.presentInvite(c), inv, err)
 }
 

@@ -16,6 +16,7 @@ type Link struct {
 	Org       string       `json:"org"`
 	URL       string       `json:"url"`
 	Role      string       `json:"role"`
+	Groups    []string     `json:"groups"`
 	MaxUses   *int         `json:"max_uses"`
 	Uses      int          `json:"uses"`
 	Domains   []string     `json:"domains"`
@@ -33,7 +34,7 @@ func (s *Server) presentLink(c *call) func(*org.Link) Link {
 		return Link{
 			ID: l.ID, Org: c.org(), URL: l.URL, Role: l.Role, MaxUses: orNull(l.MaxUses), Uses: l.Uses, Domains: array(l.Domains), Approval: l.Approval,
 			Until: orNull(l.Until), Status: l.StatusAt(s.orgs.Now()), CreatedBy: l.CreatedBy.String(), CreatedAt: l.CreatedAt, ExpiresAt: l.ExpiresAt,
-			Problem: orNull(l.Problem),
+			Problem: orNull(l.Problem), Groups: array(l.Groups),
 		}
 	}
 }
@@ -41,6 +42,7 @@ func (s *Server) presentLink(c *call) func(*org.Link) Link {
 func (s *Server) createLink(c *call) error {
 	body, err := decode[struct {
 		Role      string    `json:"role"`
+		Groups    []string  `json:"groups"`
 		MaxUses   *int      `json:"max_uses"`
 		ExpiresIn *int32    `json:"expires_in"`
 		Domains   []string  `json:"domains"`
@@ -54,7 +56,7 @@ func (s *Server) createLink(c *call) error {
 	if err != nil {
 		return err
 	}
-	terms := org.LinkTerms{Role: body.Role, Domains: body.Domains, Approval: body.Approval, Until: body.Until}
+	terms := org.LinkTerms{Role: body.Role, Domains: body.Domains, Approval: body.Approval, Until: body.Until, InGroups: org.InGroups{Groups: body.Groups}}
 	if body.MaxUses != nil {
 		terms.MaxUses = cmp.Or(*body.MaxUses, -1) // 0 must not come to mean no limit
 	}
@@ -74,6 +76,18 @@ func (s *Server) getLink(c *call) error {
 	return reply(c, http.StatusOK, s.presentLink(c), link, err)
 }
 
+func (s *Server) updateLink(c *call) error {
+	body, err := decode[struct {
+		Role string `json:"role"`
+		groupsBody
+	}](c)
+	if err != nil {
+		return err
+	}
+	link, err := s.orgs.UpdateLink(c.Context(), c.actor, c.org(), c.id(), org.LinkChange{Role: body.Role, GroupChange: body.change()})
+	return reply(c, http.StatusOK, s.presentLink(c), link, err)
+}
+
 func (s *Server) revokeLink(c *call) error {
 	return c.done(s.orgs.RevokeLink(c.Context(), c.actor, c.org(), c.id()))
 }
@@ -84,13 +98,14 @@ type Request struct {
 	Email     string     `json:"email"`
 	Name      string     `json:"name"`
 	Role      string     `json:"role"`
+	Groups    []string   `json:"groups"`
 	Until     *time.Time `json:"until"`
 	Via       string     `json:"via"`
 	CreatedAt time.Time  `json:"created_at"`
 }
 
 func presentRequest(r *org.Request) Request {
-	return Request{ID: r.ID, Email: r.Email, Name: r.Name, Role: r.Role, Until: orNull(r.Until), Via: r.Via, CreatedAt: r.CreatedAt}
+	return Request{ID: r.ID, Email: r.Email, Name: r.Name, Role: r.Role, Groups: array(r.Groups), Until: orNull(r.Until), Via: r.Via, CreatedAt: r.CreatedAt}
 }
 
 func (s *Server) listRequests(c *call) error {

@@ -11,21 +11,30 @@ import (
 
 // Member is a person in an organisation. ID is their account's.
 type Member struct {
-	ID       string     `json:"id"`
-	Email    string     `json:"email"`
-	Name     string     `json:"name"`
-	Role     string     `json:"role"`
-	JoinedAt time.Time  `json:"joined_at"`
-	Until    *time.Time `json:"until"`
+	ID         string     `json:"id"`
+	Email      string     `json:"email"`
+	Name       string     `json:"name"`
+	Role       string     `json:"role"`
+	JoinedAt   time.Time  `json:"joined_at"`
+	Until      *time.Time `json:"until"`
+	Groups     []string   `json:"groups"`
+	LastSeenAt *time.Time `json:"last_seen_at"`
 }
 
 func presentMember(m *org.Member) Member {
-	return Member{ID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, JoinedAt: m.JoinedAt.Truncate(time.Second), Until: orNull(m.Until)}
+	return Member{
+		ID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, JoinedAt: m.JoinedAt.Truncate(time.Second), Until: orNull(m.Until),
+		Groups: array(m.Groups), LastSeenAt: orNull(m.LastSeenAt()),
+	}
 }
 
 func (s *Server) listMembers(c *call) error {
+	filter, err := export.MemberFilter(c.URL.Query())
+	if err != nil {
+		return err
+	}
 	return list(c, presentMember, func(p store.Paging) (store.Page[org.Member], error) {
-		return s.orgs.Members(c.Context(), c.actor, c.org(), org.MemberFilter{Query: c.query("q"), Prefix: c.query("prefix")}, p)
+		return s.orgs.Members(c.Context(), c.actor, c.org(), filter, p)
 	})
 }
 
@@ -38,11 +47,12 @@ func (s *Server) updateMember(c *call) error {
 	body, err := decode[struct {
 		Role  string              `json:"role"`
 		Until optional[time.Time] `json:"until"`
+		groupsBody
 	}](c)
 	if err != nil {
 		return err
 	}
-	m, err := s.orgs.UpdateMember(c.Context(), c.actor, c.org(), c.id(), org.MemberChange{Role: body.Role, Until: body.Until.value})
+	m, err := s.orgs.UpdateMember(c.Context(), c.actor, c.org(), c.id(), org.MemberChange{Role: body.Role, Until: body.Until.value, GroupChange: body.change()})
 	return reply(c, http.StatusOK, presentMember, m, err)
 }
 

@@ -19,6 +19,7 @@ type Org struct {
 	AllowDomains        []string  `json:"allow_domains"`
 	AutoJoinDomains     []string  `json:"auto_join_domains"`
 	DefaultRole         string    `json:"default_role"`
+	DefaultGroups       []string  `json:"default_groups"`
 	Seats               *int      `json:"seats"`
 	AutoJoinApproval    bool      `json:"auto_join_approval"`
 	RequireSSO          *string   `json:"require_sso"`
@@ -33,7 +34,7 @@ func array(items []string) []string { return append([]string{}, items...) }
 func (s *Server) presentOrg(o *org.Org) Org {
 	return Org{
 		ID: o.ID, Name: o.Name, URL: orNull(o.URL), AllowDomains: array(o.AllowDomains), AutoJoinDomains: array(o.AutoJoinDomains),
-		DefaultRole: o.DefaultRole, Seats: orNull(o.Seats), SetInConfig: array(s.orgs.Locked(o.ID)), CreatedAt: o.CreatedAt,
+		DefaultRole: o.DefaultRole, DefaultGroups: o.DefaultGroups(), Seats: orNull(o.Seats), SetInConfig: array(s.orgs.Locked(o.ID)), CreatedAt: o.CreatedAt,
 		AutoJoinApproval: o.AutoJoinApproval, RequireSSO: orNull(o.RequireSSO), RequireSecondFactor: o.RequireSecondFactor,
 	}
 }
@@ -44,6 +45,7 @@ type settingsBody struct {
 	AllowDomains        optional[[]string] `json:"allow_domains"`
 	AutoJoinDomains     optional[[]string] `json:"auto_join_domains"`
 	DefaultRole         optional[string]   `json:"default_role"`
+	DefaultGroups       optional[[]string] `json:"default_groups"`
 	Seats               optional[int]      `json:"seats"`
 	AutoJoinApproval    optional[bool]     `json:"auto_join_approval"`
 	RequireSSO          optional[string]   `json:"require_sso"`
@@ -53,7 +55,7 @@ type settingsBody struct {
 func (b settingsBody) settings() org.Settings {
 	return org.Settings{
 		Name: b.Name.value, URL: b.URL.value, AllowDomains: b.AllowDomains.value, AutoJoinDomains: b.AutoJoinDomains.value,
-		DefaultRole: b.DefaultRole.value, Seats: b.Seats.value,
+		DefaultRole: b.DefaultRole.value, DefaultGroups: b.DefaultGroups.value, Seats: b.Seats.value,
 		AutoJoinApproval: b.AutoJoinApproval.value, RequireSSO: b.RequireSSO.value, RequireSecondFactor: b.RequireSecondFactor.value,
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -78,7 +79,7 @@ func Install(root *cobra.Command) {
 	flags.String("url", "", "a site with the invite directive, with its prefix if that is not /invite (default $INVITE_URL)")
 	flags.String("token-file", "", "a file with the operator token or an API key (default $INVITE_API_KEY or $INVITE_OPERATOR_TOKEN)")
 	flags.Bool("json", false, "print JSON instead of a table")
-	root.AddCommand(orgsCommand(), sendCommand(), listCommand(), resendCommand(), revokeCommand(), mailCommand(), retryCommand(), linksCommand(), membersCommand(), importCommand(), secretCommand())
+	root.AddCommand(orgsCommand(), sendCommand(), listCommand(), resendCommand(), revokeCommand(), mailCommand(), retryCommand(), linksCommand(), groupsCommand(), membersCommand(), importCommand(), secretCommand())
 }
 
 // Session is one run of a command.
@@ -95,11 +96,17 @@ func (s *Session) on(flag string) bool {
 	return value
 }
 
+func (s *Session) list(flag string) []string {
+	values, _ := s.Flags().GetStringSlice(flag)
+	return values
+}
+
 // table says how to show things to people.
 type table[T any] struct {
 	header string // tab-separated, as is each row
 	row    func(T) []string
 	none   string
+	groups func(T) string // for a last column, which is left out where it would be empty
 }
 
 func (t table[T]) print(s *Session, items []T) error {
@@ -111,9 +118,16 @@ func (t table[T]) print(s *Session, items []T) error {
 		return nil
 	}
 	out := tabwriter.NewWriter(s.OutOrStdout(), 0, 0, 2, ' ', 0)
+	grouped := t.groups != nil && slices.ContainsFunc(items, func(item T) bool { return t.groups(item) != "" })
+	if grouped {
+		t.header += "\tGROUPS"
+	}
 	_, _ = fmt.Fprintln(out, t.header)
 	for _, item := range items {
 		cells := t.row(item)
+		if grouped {
+			cells = append(cells, t.groups(item))
+		}
 		for i, cell := range cells {
 			cells[i] = cmp.Or(text.Line(cell), "-") // nobody's name gets to steer the terminal
 		}

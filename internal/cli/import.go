@@ -33,6 +33,7 @@ var outcomeTable = table[org.Outcome]{
 	row: func(o org.Outcome) []string {
 		return []string{strconv.Itoa(o.Line), o.Email, o.Name, o.Role, o.Result, o.Detail, o.Until}
 	},
+	groups: func(o org.Outcome) string { return o.Groups },
 }
 
 func importCommand() *cobra.Command {
@@ -44,6 +45,7 @@ func importCommand() *cobra.Command {
 	cmd.Flags().String("email-column", "", "the column of the addresses: its header, or a number from 1")
 	cmd.Flags().String("name-column", "", "the column of the names, or none")
 	cmd.Flags().String("role-column", "", "the column of the roles, or none")
+	cmd.Flags().String("groups-column", "", "the column of the groups, or none")
 	cmd.Flags().Bool("reinvite", false, "also invite those who left, were removed, revoked or refused, or declined")
 	return cmd
 }
@@ -65,7 +67,7 @@ func readList(s *Session, name string) ([]byte, error) {
 // preview has the server read the file. Its refusals name parameters, which are flags here.
 func preview(s *Session, path string, data []byte) (api.Imported, error) {
 	query := url.Values{"dry_run": {"true"}, "charset": {s.Text("charset")}}
-	columns := []string{roster.EmailColumn, roster.NameColumn, roster.RoleColumn}
+	columns := []string{roster.EmailColumn, roster.NameColumn, roster.RoleColumn, roster.GroupsColumn}
 	flag := strings.NewReplacer("_", "-").Replace
 	for _, name := range columns {
 		if chosen := s.Text(flag(name)); chosen != "" {
@@ -89,6 +91,9 @@ func runImport(s *Session, args []string) error {
 	path := orgPath(args[0], "imports") + "?" + url.Values{"role": {s.Text("role")}, "message": {s.Text("message")}, "send_email": {fmt.Sprint(!s.on("no-mail"))}}.Encode()
 	if s.on("reinvite") {
 		path += "&reinvite=true"
+	}
+	if groups := s.list("groups"); len(groups) > 0 {
+		path += "&" + url.Values{"groups": groups}.Encode()
 	}
 	result, err := preview(s, path, data)
 	if err != nil {
@@ -133,6 +138,7 @@ func printRows(s *Session, rows []org.Outcome, verb string, all bool) error {
 		shown = org.FailedFirst(rows)[:max(failed, previewRows)]
 	}
 	for i := range shown {
+		shown[i].Groups = org.JoinGroups(shown[i].GroupsOr(s.list("groups")))
 		if shown[i].Result == org.Invited {
 			shown[i].Result = verb
 		}

@@ -19,6 +19,7 @@ var inviteTable = table[api.Invite]{
 	row: func(inv api.Invite) []string {
 		return []string{inv.ID, inv.Email, inv.Role, string(inv.Status), string(inv.Delivery), date(inv.ExpiresAt), problem(inv.Problem)}
 	},
+	groups: func(inv api.Invite) string { return text.List(inv.Groups) },
 }
 
 func problem(p *org.Problem) string {
@@ -47,6 +48,7 @@ func sendCommand() *cobra.Command {
 	cmd := Command("send <org> <address>", "Invite someone", 2, 2, func(s *Session, args []string) error {
 		body := api.NewInvite{
 			Email: args[1], Role: s.Text("role"), Name: s.Text("name"), Message: s.Text("message"), Username: s.Text("username"), SendEmail: new(!s.on("no-mail")),
+			Groups: s.list("groups"),
 		}
 		if typed := s.Text("expires-in"); typed != "" {
 			ttl, err := caddy.ParseDuration(typed)
@@ -71,6 +73,7 @@ func sendCommand() *cobra.Command {
 
 func inviteFlags(cmd *cobra.Command) {
 	cmd.Flags().String("role", "", "the role (default: the organisation's default role)")
+	cmd.Flags().StringSlice("groups", nil, "the ids of the groups to put them in")
 	cmd.Flags().String("message", "", "a personal message for the mail")
 	cmd.Flags().Bool("no-mail", false, "send no mail")
 }

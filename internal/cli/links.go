@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/caddy-invite/caddy-invite/internal/api"
+	"github.com/caddy-invite/caddy-invite/internal/text"
 )
 
 var linkTable = table[api.Link]{
@@ -14,6 +15,7 @@ var linkTable = table[api.Link]{
 	row: func(l api.Link) []string {
 		return []string{l.ID, l.Role, strconv.Itoa(l.Uses), l.Status, date(l.ExpiresAt), problem(l.Problem)}
 	},
+	groups: func(l api.Link) string { return text.List(l.Groups) },
 }
 
 func linksCommand() *cobra.Command {

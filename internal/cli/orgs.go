@@ -41,6 +41,7 @@ func orgsCommand() *cobra.Command {
 		c.Flags().StringSlice("allow-domains", nil, "the only domains that may join; empty for all")
 		c.Flags().StringSlice("auto-join-domains", nil, "the domains that join without an invitation")
 	}
+	set.Flags().StringSlice("default-groups", nil, "the ids of the groups that auto-join gives")
 	remove := Command("delete <org>", "Delete an organisation with its members, invitations and events", 1, 1, func(s *Session, args []string) error {
 		if !s.on("yes") {
 			return Usage("this cannot be undone; add --yes to delete %s", args[0])
@@ -64,6 +65,7 @@ type settings struct {
 	Name            *string   `json:"name,omitempty"`
 	URL             *string   `json:"url,omitempty"`
 	DefaultRole     *string   `json:"default_role,omitempty"`
+	DefaultGroups   *[]string `json:"default_groups,omitempty"`
 	Seats           *int      `json:"seats,omitempty"`
 	AllowDomains    *[]string `json:"allow_domains,omitempty"`
 	AutoJoinDomains *[]string `json:"auto_join_domains,omitempty"`
@@ -82,67 +84,6 @@ func settingsFrom(s *Session, id string) settings {
 	return settings{
 		ID: id, Name: given(s, "name", f.GetString), URL: given(s, "org-url", f.GetString), DefaultRole: given(s, "default-role", f.GetString),
 		Seats: given(s, "seats", f.GetInt), AllowDomains: given(s, "allow-domains", f.GetStringSlice), AutoJoinDomains: given(s, "auto-join-domains", f.GetStringSlice),
+		DefaultGroups: given(s, "default-groups", f.GetStringSlice),
 	}
-}
-
-var memberTable = table[api.Member]{
-	header: "ID\tEMAIL\tNAME\tROLE\tJOINED", none: "No members.",
-	row: func(m api.Member) []string { return []string{m.ID, m.Email, m.Name, m.Role, date(m.JoinedAt)} },
-}
-
-func memberPath(s *Session, org, ref string) (string, error) {
-	id, err := resolve(s, ref, orgPath(org, "members"), "membership", func(m api.Member, email string) string {
-		if m.Email == email {
-			return m.ID
-		}
-		return ""
-	})
-	return orgPath(org, "members", id), err
-}
-
-func membersCommand() *cobra.Command {
-	cmd := Command("members <org> [<id or address>]", "List members, or change or remove one", 1, 2, func(s *Session, args []string) error {
-		changes := s.Text("role") != "" || s.on("remove")
-		switch {
-		case changes != (len(args) == 2), s.Text("role") != "" && s.on("remove"):
-			return Usage("name a member together with either --role or --remove")
-		case s.Text("grants")+s.Text("keys") != "" && !s.on("remove"):
-			return Usage("--grants and --keys go with --remove")
-		case changes:
-			return changeMember(s, args[0], args[1])
-		case s.on("csv"):
-			return s.Do(http.MethodGet, orgPath(args[0], "members.csv")+"?q="+url.QueryEscape(s.Text("search")), nil, func(r io.Reader) error {
-				_, err := io.Copy(s.OutOrStdout(), r)
-				return err
-			})
-		}
-		return memberTable.printList(s, orgPath(args[0], "members"), url.Values{"q": {s.Text("search")}})
-	})
-	cmd.Flags().String("search", "", "part of an address or a name")
-	cmd.Flags().Bool("csv", false, "print CSV")
-	cmd.Flags().String("role", "", "give the member this role")
-	cmd.Flags().Bool("remove", false, "remove the member")
-	cmd.Flags().String("grants", "", "take_over or end their invitations and join links (default: they stop working)")
-	cmd.Flags().String("keys", "", "take_over or end the API keys that they made (default: they go on working)")
-	return cmd
-}
-
-func changeMember(s *Session, org, ref string) error {
-	path, err := memberPath(s, org, ref)
-	if err != nil {
-		return err
-	}
-	if s.on("remove") {
-		handover := url.Values{}
-		for _, flag := range []string{"grants", "keys"} {
-			if fate := s.Text(flag); fate != "" {
-				handover.Set(flag, fate)
-			}
-		}
-		return s.Do(http.MethodDelete, path+"?"+handover.Encode(), nil, s.say("Removed "+ref+"."))
-	}
-	m, err := send[api.Member](s, http.MethodPatch, path, struct {
-		Role string `json:"role"`
-	}{s.Text("role")})
-	return memberTable.printOne(s, m, err)
 }

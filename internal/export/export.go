@@ -5,6 +5,7 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"net/http"
+	"net/url"
 	"regexp"
 	"strconv"
 	"time"
@@ -47,20 +48,38 @@ func write[T any](w http.ResponseWriter, name string, header []string, row func(
 	return nil
 }
 
+// MemberFilter reads the API's parameters for a list of members.
+func MemberFilter(query url.Values) (f org.MemberFilter, err error) {
+	f = org.MemberFilter{Query: query.Get("q"), Prefix: query.Get("prefix"), Role: query.Get("role"), Group: query.Get("group")}
+	if days := query.Get("not_seen_days"); days != "" {
+		if f.NotSeenDays, err = strconv.Atoi(days); err != nil || f.NotSeenDays < 1 {
+			return f, org.ErrNotSeenDays
+		}
+	}
+	return f, nil
+}
+
 // Members is MatchingMembers with the filter that the API's parameters give.
 func Members(w http.ResponseWriter, r *http.Request, orgs *org.Service, actor org.Actor, id string) error {
-	return MatchingMembers(w, r, orgs, actor, id, org.MemberFilter{Query: r.URL.Query().Get("q"), Prefix: r.URL.Query().Get("prefix")})
+	filter, err := MemberFilter(r.URL.Query())
+	if err != nil {
+		return err
+	}
+	return MatchingMembers(w, r, orgs, actor, id, filter)
+}
+
+func timeOrNone(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(time.RFC3339)
 }
 
 // MatchingMembers writes an organisation's members, in a form that an import reads.
 func MatchingMembers(w http.ResponseWriter, r *http.Request, orgs *org.Service, actor org.Actor, id string, filter org.MemberFilter) error {
-	return write(w, id+"-members", []string{"email", "name", "role", "joined_at", "id", "until"},
+	return write(w, id+"-members", []string{"email", "name", "role", "joined_at", "id", "until", "groups", "last_seen_at"},
 		func(m *org.Member) []string {
-			until := ""
-			if !m.Until.IsZero() {
-				until = m.Until.UTC().Format(time.RFC3339)
-			}
-			return []string{m.Email, m.Name, m.Role, m.JoinedAt.Format(time.RFC3339), m.ID, until}
+			return []string{m.Email, m.Name, m.Role, m.JoinedAt.Format(time.RFC3339), m.ID, timeOrNone(m.Until), org.JoinGroups(m.Groups), timeOrNone(m.LastSeenAt())}
 		},
 		func(p store.Paging) (store.Page[org.Member], error) {
 			return orgs.Members(r.Context(), actor, id, filter, p)
@@ -86,9 +105,9 @@ func Outcomes(w http.ResponseWriter, id string, outcomes []org.Outcome) error {
 	for i := range outcomes {
 		page.Items = append(page.Items, &outcomes[i])
 	}
-	return write(w, id+"-import", []string{"line", "email", "name", "role", "result", "detail", "until"},
+	return write(w, id+"-import", []string{"line", "email", "name", "role", "result", "detail", "until", "groups"},
 		func(o *org.Outcome) []string {
-			return []string{strconv.Itoa(o.Line), o.Email, o.Name, o.Role, o.Result, o.Detail, o.Until}
+			return []string{strconv.Itoa(o.Line), o.Email, o.Name, o.Role, o.Result, o.Detail, o.Until, o.Groups}
 		},
 		func(store.Paging) (store.Page[org.Outcome], error) {
 			return page, nil

@@ -81,20 +81,31 @@ func (o *Org) liveGroups(keys []GroupKey) InGroups {
 
 // parseGroups refuses an id that is no group's, and more than a member may have.
 func (o *Org) parseGroups(ids []string) (InGroups, error) {
-	var in InGroups
+	keys, err := o.groupKeys(ids)
+	if err != nil {
+		return InGroups{}, err
+	}
+	return o.memberGroups(keys)
+}
+
+// groupKeys returns the keys in order, each once.
+func (o *Org) groupKeys(ids []string) (keys []GroupKey, _ error) {
 	for _, typed := range ids {
 		g := o.Group(strings.ToLower(strings.TrimSpace(typed)))
 		if g == nil {
-			return InGroups{}, fault.New(fault.InvalidGroup, "%s has no group “%s”. Make it first, or check its id.", o.Name, text.Clip(text.Line(typed), 70)).On("groups")
+			return nil, fault.New(fault.InvalidGroup, "%s has no group “%s”. Make it first, or check its id.", o.Name, text.Clip(text.Line(typed), 70)).On("groups")
 		}
-		in.GroupKeys = append(in.GroupKeys, g.Key)
+		keys = append(keys, g.Key)
 	}
-	slices.Sort(in.GroupKeys)
-	if in.GroupKeys = slices.Compact(in.GroupKeys); len(in.GroupKeys) > MaxMemberGroups {
+	slices.Sort(keys)
+	return slices.Compact(keys), nil
+}
+
+func (o *Org) memberGroups(keys []GroupKey) (InGroups, error) {
+	if len(keys) > MaxMemberGroups {
 		return InGroups{}, fault.New(fault.InvalidGroup, "A member can be in at most %d groups.", MaxMemberGroups).On("groups")
 	}
-	in.resolve(o)
-	return in, nil
+	return InGroups{GroupKeys: keys, Groups: o.GroupIDs(keys)}, nil
 }
 
 // CheckGroupID refuses an id that no group may have.
@@ -120,6 +131,21 @@ func (s *Service) Groups(ctx context.Context, actor Actor, org string) ([]*Group
 			groups = append(groups, counted(sc.Tx, g))
 		}
 		return groups, nil
+	})
+}
+
+// GroupPage returns a page of Groups.
+func (s *Service) GroupPage(ctx context.Context, actor Actor, org string, paging store.Paging) (store.Page[Group], error) {
+	return inspect(ctx, s, actor, org, func(sc scope) (page store.Page[Group], _ error) {
+		after, err := paging.Position()
+		rest := slices.DeleteFunc(slices.Clone(sc.org.Groups), func(g Group) bool { return g.ID <= after })
+		if size := paging.Size(); len(rest) > size {
+			rest, page.Next = rest[:size], store.Cursor(rest[size-1].ID)
+		}
+		for _, g := range rest {
+			page.Items = append(page.Items, counted(sc.Tx, g))
+		}
+		return page, err
 	})
 }
 

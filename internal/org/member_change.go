@@ -24,12 +24,12 @@ type GroupChange struct {
 
 // apply returns the groups after the change. from must be resolved.
 func (c GroupChange) apply(o *Org, from InGroups) (InGroups, error) {
-	removed, err := o.parseGroups(c.RemoveGroups)
-	if err != nil {
+	wanted, badWanted := o.groupKeys(slices.Concat(*cmp.Or(c.Groups, &from.Groups), c.AddGroups))
+	removed, badRemoved := o.groupKeys(c.RemoveGroups)
+	if err := cmp.Or(badWanted, badRemoved); err != nil {
 		return from, err
 	}
-	ids := slices.Concat(*cmp.Or(c.Groups, &from.Groups), c.AddGroups)
-	return o.parseGroups(slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(removed.Groups, id) }))
+	return o.memberGroups(slices.DeleteFunc(wanted, func(key GroupKey) bool { return slices.Contains(removed, key) }))
 }
 
 // UpdateMember changes a member.

@@ -9,6 +9,9 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/text"
 )
 
+// ErrNotSeenDays refuses a number of days that is none.
+var ErrNotSeenDays = fault.New(fault.InvalidRequest, "The number of days must be 1 or more.").On("not_seen_days")
+
 // MemberFilter narrows a list of members. All that is set must hold.
 type MemberFilter struct {
 	Query       string // anywhere in the name or address
@@ -39,7 +42,7 @@ func (s *Service) Members(ctx context.Context, actor Actor, org string, f Member
 // memberListIndex checks a filter, and returns an index that has all whom it keeps.
 func (s *Service) memberListIndex(ctx context.Context, sc scope, f *MemberFilter) (index string, err error) {
 	if f.NotSeenDays < 0 {
-		return "", fault.New(fault.InvalidRequest, "The number of days must be 1 or more.").On("not_seen_days")
+		return "", ErrNotSeenDays
 	}
 	if f.NotSeenDays > 0 {
 		if migrating, err := s.db.Migrating(ctx); err != nil {

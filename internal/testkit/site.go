@@ -62,6 +62,22 @@ func (s *Site) Invite(org, email string, fields ...string) api.Invite {
 	return JSON[api.Invite](s.API("POST /orgs/"+org+"/invites", body).Want(http.StatusCreated))
 }
 
+// Groups creates groups, each named by its id.
+func (s *Site) Groups(org string, ids ...string) {
+	s.T.Helper()
+	for _, id := range ids {
+		s.API("POST /orgs/"+org+"/groups", fmt.Sprintf(`{"id":%q}`, id)).Want(http.StatusCreated)
+	}
+}
+
+// SetGroups puts a member in these groups and no others, as the operator.
+func (s *Site) SetGroups(org, email string, ids ...string) {
+	s.T.Helper()
+	list, err := json.Marshal(ids)
+	Must(s.T, err)
+	s.API("PATCH /orgs/"+org+"/members/"+s.Member(org, email).ID, `{"groups":`+string(list)+`}`).Want(http.StatusOK)
+}
+
 // Invitation reads an invitation again.
 func (s *Site) Invitation(inv api.Invite) api.Invite {
 	s.T.Helper()
