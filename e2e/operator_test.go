@@ -22,6 +22,7 @@ func TestAnOperatorRunsTheSiteFromAnEmptyStore(t *testing.T) {
 	b.fill("email", "zoe@acme.test").press("Invite owner")
 	c.Register(c.Mail.Next("zoe@acme.test", "Acme").Link(), "Zoë Müller")
 	b.fill("email", "a.rather.long.address@subsidiary.acme.test").press("Invite owner").inspect("operator-org")
+	b.press("Revoke for a.rather.long.address@subsidiary.acme.test").sees("is revoked")
 	c.Org("beta", `"url":"https://beta.example.com"`)
 	b.press("Organisations").sees("1 of 25", "no owner").inspect("operator-orgs")
 
