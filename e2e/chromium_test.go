@@ -22,14 +22,14 @@ type tab struct {
 	ctx context.Context
 }
 
-func newTab(t *testing.T) *tab {
+func newTab(t *testing.T, further ...chromedp.ExecAllocatorOption) *tab {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(kit.Need(t, "chromium", "chromium-browser", "google-chrome")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.0.0.1"))
 	limited, cancel := context.WithTimeout(context.Background(), 8*time.Minute)
-	allocator, stop := chromedp.NewExecAllocator(limited, options...)
+	allocator, stop := chromedp.NewExecAllocator(limited, append(options, further...)...)
 	ctx, closeTab := chromedp.NewContext(allocator)
 	t.Cleanup(func() {
 		closeTab()

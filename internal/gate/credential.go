@@ -54,7 +54,7 @@ func (g *Gate) presented(site *Site, r *http.Request, earlier *Admitted) present
 	if site.takes(account.Upstream) {
 		return presented{kind: account.Upstream, value: g.cfg.WebServer.Expand(r, site.TrustLogin)}
 	}
-	return presented{kind: account.Cookie, value: g.cfg.Cookies.Jar(r).Find(cookies, "", "")}
+	return presented{kind: account.Cookie, value: g.cfg.Cookies.Jar(r).Get(r, "")}
 }
 
 // takes reports whether a site takes a kind of credential that others take too.

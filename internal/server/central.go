@@ -90,11 +90,12 @@ func (s *Server) checkCentral() error {
 
 // findCentral is pages.Config.FindCentral.
 func (s *Server) findCentral(id, origin string) *pages.CentralSite {
-	i := slices.IndexFunc(s.sites, func(site *Site) bool { return isCentral(site) && site.id == id && site.place.reaches(origin) })
-	if i < 0 {
-		return nil
+	for _, site := range slices.Concat(s.sitesAt(origin), s.sites) { // twins on two ports have one id
+		if isCentral(site) && site.id == id && site.place.reaches(origin) {
+			return s.centralSite(site, origin)
+		}
 	}
-	return s.centralSite(s.sites[i], origin)
+	return nil
 }
 
 func (s *Server) centralSite(site *Site, origin string) *pages.CentralSite {

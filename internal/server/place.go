@@ -50,8 +50,9 @@ func giveIDs(sites []*Site) {
 			continue
 		}
 		name := fmt.Sprintf("%q %q %q %q", site.place.Hosts, site.Home(), site.gate.App, site.gate.Org)
-		alike[name]++
-		site.id = short(fmt.Sprint(name, alike[name]))
+		onServer := fmt.Sprint(name, site.place.Listeners) // servers are set up in no fixed order
+		alike[onServer]++
+		site.id = short(fmt.Sprint(name, alike[onServer]))
 		if site.gate.NameCookie(site.id); site.gate.App != "" {
 			site.gate.NameCookie(short(site.gate.App))
 		}

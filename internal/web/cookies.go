@@ -64,7 +64,9 @@ func (j Jar) Clear(w http.ResponseWriter, r *http.Request, suffix string) {
 
 // Get returns a cookie's value, or "". After a change of cookie_domain a browser can hold two of one
 // name, and sends the newer last.
-func (j Jar) Get(r *http.Request, suffix string) string { return j.Find(r.Header["Cookie"], suffix, "") }
+func (j Jar) Get(r *http.Request, suffix string) string {
+	return j.Find(r.Header["Cookie"], suffix, "")
+}
 
 // Find is Get for a suffix in two parts, among the lines of a Cookie header. It builds no name.
 func (j Jar) Find(lines []string, start, end string) (found string) {
