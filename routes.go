@@ -17,7 +17,7 @@ import (
 
 // A handler sees only the requests that Caddy routes to it, at the path that they have by then. So
 // this file adds to the routes of each site that has a gate: a step that cleans every request, a
-// check of path roles after each rewrite, and a way to the pages. It changes no other site.
+// check of path rules after each rewrite, and a way to the pages. It changes no other site.
 
 // A request's variables.
 const (
@@ -144,7 +144,7 @@ func (s *serverRoutes) arrangeSite(routes *caddyhttp.RouteList, hosts caddyhttp.
 		clean = append(clean, h.site.Gate())
 	}
 	s.gated = append(s.gated, gatedSite{hosts: hosts, cleaner: clean})
-	if slices.ContainsFunc(gates, hasPathRoles) {
+	if slices.ContainsFunc(gates, hasPathRules) {
 		if err := s.checkAfterRewrites(*routes, metrics); err != nil {
 			return err
 		}
@@ -285,11 +285,11 @@ func (e *errorRoutes) ServeHTTP(w http.ResponseWriter, r *http.Request, end cadd
 	return e.chain.ServeHTTP(w, r)
 }
 
-func hasPathRoles(h *Handler) bool { return len(h.PathRoles) > 0 }
+func hasPathRules(h *Handler) bool { return h.site.Gate().HasPathRules() }
 
 // checkSharedRoutes is checkAfterRewrites for the routes that belong to no one site.
 func (s *serverRoutes) checkSharedRoutes() error {
-	if !slices.ContainsFunc(gatesIn(s.routes...), hasPathRoles) {
+	if !slices.ContainsFunc(gatesIn(s.routes...), hasPathRules) {
 		return nil
 	}
 	for _, named := range s.srv.NamedRoutes {
