@@ -94,9 +94,10 @@ func (s *Server) Refuse(w http.ResponseWriter, hr *http.Request, site Site, refu
 	}
 }
 
-// RefuseEntry is Refuse for the gate's answer. A site with central sign-in is not told of other organisations.
+// RefuseEntry is Refuse for the gate's answer. A site with central sign-in is told of no other organisation, and of no admin.
 func (r *Request) RefuseEntry(refusal *fault.Error, back string) {
 	if web.Statuses[refusal.Code] == http.StatusForbidden && r.Identify() == nil && r.Visitor != nil && r.Site.Central == nil {
+		r.whomToAsk = true
 		if waiting, _ := r.Orgs.PendingRequests(r.HTTP.Context(), r.Visitor.Email); len(waiting) > 0 && refusal.Code == fault.Forbidden {
 			refusal = fault.New(fault.Forbidden, "Your request to join %s is waiting for an admin. We will mail you when it is approved.", waiting[0].Name)
 		}

@@ -32,7 +32,8 @@ type Request struct {
 	Visitor *account.Visitor // nil until Identify has found one
 	Managed Managed          // nil outside the console
 
-	problem *fault.Error // shown on the page that is rendered next
+	problem   *fault.Error // shown on the page that is rendered next
+	whomToAsk bool         // that page is the gate's refusal, and may name admins
 }
 
 // Managed is the organisation that a console page is about. The console gives templates more of it.

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/gate"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
@@ -122,11 +124,34 @@ func (s *Server) signedInTo(r *http.Request, given *Site) *Site {
 	return given
 }
 
+// explainAtBase leaves it to the base URL to say why a whole site is closed to someone, and whom to ask.
+func (s *Server) explainAtBase(r *http.Request, site *Site, refusal *gate.Refusal) {
+	if web.Statuses[refusal.Cause.Code] != http.StatusForbidden {
+		return
+	}
+	if _, err := s.Gate.Caller(r, site.gate); err == nil || fault.Is(err, fault.Unauthorized) {
+		return // a rule for the path, or an app password
+	}
+	if refusal.Cause = discreet(refusal.Cause); refusal.Page && web.Reads(r) {
+		refusal.Cause = pages.ErrSignedOut // which begins a trip
+	}
+}
+
+// discreet takes the reason out of a refusal, as it may name an organisation that the app does not know.
+func discreet(refusal *fault.Error) *fault.Error {
+	if web.Statuses[refusal.Code] != http.StatusForbidden {
+		return refusal
+	}
+	plain := *refusal
+	plain.Detail = "You cannot use this site just now. Open it again to see why."
+	return &plain
+}
+
 // serveCaller is /me on a site with central sign-in. It says no more than the app's headers would.
 func (s *Server) serveCaller(w http.ResponseWriter, r *http.Request, site *Site) {
 	id, err := s.Gate.Caller(r, site.gate)
 	if err != nil {
-		web.WriteProblem(w, web.Refusal(s.log, err))
+		web.WriteProblem(w, discreet(web.Refusal(s.log, err)))
 		return
 	}
 	web.WriteJSON(w, http.StatusOK, id)

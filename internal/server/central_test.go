@@ -354,15 +354,26 @@ func TestACentralSiteGetsWhatItsOrganisationRequires(t *testing.T) {
 	kit.Equal(t, "after SSO", bob.Open("/invite/sso/corp?next="+url.QueryEscape(refusal.URL.RequestURI())).InApp().URI, "/page")
 }
 
-func TestACentralSiteIsToldNothingOfOtherOrganisations(t *testing.T) {
-	c := withCentral(st.Embedded(t, nil), nil, gate.Options{Org: "acme", AppPasswords: true})
-	wiki := enter(c.ada, c.wiki)
-	c.Browser().Fetch(c.wiki+"/", "Authorization", "Bearer "+c.ada.NewAppPassword()).InApp()
+func TestACentralSiteIsToldNothingOfOtherOrganisationsOrPeople(t *testing.T) {
+	c := withCentral(st.Embedded(t, nil), nil, gate.Options{Role: "admin", PathRoles: []gate.PathRole{{Role: "owner", Paths: []string{"/billing"}}}})
 	c.Org("globex")
-	c.ada.Submit(c.ada.Open(c.Link("globex", `{"approval":true}`).URL)).Want(200, "on its way")
-	c.Remove("acme", "ada@acme.test")
-	kit.Lacks(t, wiki.Open("/").Want(403).Body, "Globex")
-	wiki.Fetch("/invite/me").Refused(403, "forbidden")
+	c.Join("acme", "boss@acme.test", "owner")
+	c.Join("globex", "chief@globex.test", "owner")
+	bob := c.Join("acme", "bob@acme.test", "admin")
+	wiki := enter(bob, c.wiki)
+	kit.Lacks(t, wiki.Open("/billing").At("/billing").Want(403, "owner").Body, "boss@")
+
+	c.Add(bob, "globex", "bob@acme.test", "member")
+	wiki.Open("/").At("/invite/central").Want(403, "Globex", "chief@globex.test")
+	for _, r := range []*kit.Response{wiki.Fetch("/"), wiki.Fetch("/invite/me"), wiki.Post("/form")} {
+		kit.Lacks(t, strings.ToLower(r.Want(403).Body), "globex")
+	}
+}
+
+func TestACentralSiteTakesAppPasswords(t *testing.T) {
+	c := withCentral(st.Embedded(t, nil), nil, gate.Options{AppPasswords: true})
+	kit.Contains(t, c.Browser().Fetch(c.wiki+"/").Want(401).Header.Get("WWW-Authenticate"), "Basic")
+	c.Browser().Fetch(c.wiki+"/", "Authorization", "Bearer "+c.ada.NewAppPassword()).InApp()
 }
 
 func TestCentralSignInFollowsTheConfiguration(t *testing.T) {

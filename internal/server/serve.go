@@ -89,6 +89,9 @@ func carriesSecret(r *http.Request) bool {
 }
 
 func (s *Server) refuse(w http.ResponseWriter, r *http.Request, site *Site, refusal *gate.Refusal) {
+	if s.Gate.IsCentral(r, site.gate) {
+		s.explainAtBase(r, site, refusal)
+	}
 	if !refusal.Page {
 		web.WriteProblem(w, refusal.Cause)
 		return

@@ -73,6 +73,7 @@ func (r *request) handOver() error {
 	}
 	cookie := r.Site.Jar.Get(r.HTTP, "")
 	if err := site.Admits(r.HTTP.Context(), cookie, trip.Org); err != nil {
+		r.Site.Org = trip.Org
 		r.RefuseEntry(web.Refusal(r.Log, err), here)
 		return nil
 	}
