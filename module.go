@@ -48,6 +48,9 @@ type App struct {
 	// The operator's bearer token for the API. Without it, only API keys work.
 	OperatorToken string `json:"operator_token,omitempty"`
 
+	// The addresses of the accounts that may use the operator's console.
+	Operators []string `json:"operators,omitempty"`
+
 	// How long an invitation lasts. Default: 7 days.
 	InviteTTL caddy.Duration `json:"invite_ttl,omitempty"`
 
@@ -65,6 +68,9 @@ type App struct {
 
 	// Organisations by id. What they set is applied at each start, and fixed for pages and API.
 	Orgs map[string]OrgConfig `json:"orgs,omitempty"`
+
+	// Apps by id: what the launcher shows, and who may use each.
+	Apps map[string]AppConfig `json:"apps,omitempty"`
 
 	// The path under which this module's pages and API are, on every site. Default: `/invite`.
 	Prefix string `json:"prefix,omitempty"`

@@ -12,11 +12,12 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/caddy-invite/caddy-invite/internal/gate"
+	"github.com/caddy-invite/caddy-invite/internal/server"
 )
 
 // A handler sees only the requests that Caddy routes to it, at the path that they have by then. So
 // this file adds to the routes of each site that has a gate: a step that cleans every request, a
-// check of path roles after each rewrite, and a way to the pages. It changes no other site.
+// check of path rules after each rewrite, and a way to the pages. It changes no other site.
 
 // A request's variables.
 const (
@@ -29,6 +30,7 @@ const (
 type serverRoutes struct {
 	app     *App
 	ctx     caddy.Context
+	http    *caddyhttp.App
 	srv     *caddyhttp.Server
 	routes  caddyhttp.RouteList
 	onError caddyhttp.RouteList
@@ -65,7 +67,8 @@ func adoptRoutes(ctx caddy.Context, app *App, srv *caddyhttp.Server) error {
 	if err != nil {
 		return err
 	}
-	s := &serverRoutes{app: app, ctx: ctx, srv: srv, routes: srv.Routes, metrics: httpApp.(*caddyhttp.App).Metrics}
+	s := &serverRoutes{app: app, ctx: ctx, http: httpApp.(*caddyhttp.App), srv: srv, routes: srv.Routes}
+	s.metrics = s.http.Metrics
 	s.arrange = sync.OnceValue(s.arrangeSites)
 	first, err := s.route(s)
 	first.Terminal = true
@@ -110,6 +113,7 @@ func (s *serverRoutes) ServeHTTP(w http.ResponseWriter, r *http.Request, end cad
 // arrangeSites takes a Caddyfile's site blocks one by one. A lone site without a host, and JSON that
 // was written by hand, have their routes at the top instead.
 func (s *serverRoutes) arrangeSites() error {
+	setPlaces(s.routes, server.Place{Listeners: s.listeners()})
 	if err := s.checkSharedRoutes(); err != nil {
 		return err
 	}
@@ -140,7 +144,7 @@ func (s *serverRoutes) arrangeSite(routes *caddyhttp.RouteList, hosts caddyhttp.
 		clean = append(clean, h.site.Gate())
 	}
 	s.gated = append(s.gated, gatedSite{hosts: hosts, cleaner: clean})
-	if slices.ContainsFunc(gates, hasPathRoles) {
+	if slices.ContainsFunc(gates, hasPathRules) {
 		if err := s.checkAfterRewrites(*routes, metrics); err != nil {
 			return err
 		}
@@ -281,11 +285,11 @@ func (e *errorRoutes) ServeHTTP(w http.ResponseWriter, r *http.Request, end cadd
 	return e.chain.ServeHTTP(w, r)
 }
 
-func hasPathRoles(h *Handler) bool { return len(h.PathRoles) > 0 }
+func hasPathRules(h *Handler) bool { return h.site.Gate().HasPathRules() }
 
 // checkSharedRoutes is checkAfterRewrites for the routes that belong to no one site.
 func (s *serverRoutes) checkSharedRoutes() error {
-	if !slices.ContainsFunc(gatesIn(s.routes...), hasPathRoles) {
+	if !slices.ContainsFunc(gatesIn(s.routes...), hasPathRules) {
 		return nil
 	}
 	for _, named := range s.srv.NamedRoutes {

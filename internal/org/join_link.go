@@ -34,6 +34,7 @@ type LinkTerms struct {
 	Domains  []string  `json:"domains,omitempty"`
 	Approval bool      `json:"approval,omitempty"`
 	Until    time.Time `json:"until,omitzero"` // when the memberships end
+	InGroups           // CreateLink reads its Groups
 }
 
 // Link lets anyone who has it, and proves an address, join. Unlike an invitation's, it proves nothing
@@ -69,8 +70,12 @@ func (l *Link) StatusAt(now time.Time) string {
 	return linkActive
 }
 
+func (l *Link) data() audit.Data {
+	return audit.Data{ItemID: l.ID, Role: l.Role, Groups: l.Groups, Until: l.Until}
+}
+
 func (l *Link) grant() grant {
-	return grant{via: viaLink, id: l.ID, role: l.Role, by: l.CreatedBy, until: l.Until, domains: l.Domains, approval: l.Approval}
+	return grant{via: viaLink, id: l.ID, role: l.Role, groups: l.GroupKeys, by: l.CreatedBy, until: l.Until, domains: l.Domains, approval: l.Approval}
 }
 
 // LinkRef names a join link on behalf of someone who has shown its key.
@@ -89,6 +94,7 @@ func (s *Service) ReadLink(key string) (LinkRef, bool) {
 // describe fills in the fields of a link that are not stored.
 func (s *Service) describe(sc scope, l *Link) *Link {
 	l.URL = s.Origin(sc.org) + s.cfg.Prefix + "/link?key=" + s.cfg.Keys.Sign(linkPurpose, sc.org.ID+"."+l.ID)
+	l.resolve(sc.org)
 	l.Problem = s.linkProblem(sc.Tx, sc.org, l)
 	return l
 }
@@ -98,16 +104,17 @@ func (s *Service) CreateLink(ctx context.Context, actor Actor, org string, terms
 	return manage(ctx, s, actor, org, func(sc scope) (*Link, error) {
 		now, ttl := sc.Now().Truncate(time.Second), cmp.Or(ttl, s.cfg.InviteTTL)
 		l := &Link{LinkTerms: terms, ID: token.ID(sc.Now()), CreatedBy: actor, CreatedAt: now, ExpiresAt: notAfter(now.Add(ttl), terms.Until)}
-		if role, _ := s.Policy.ParseRole(terms.Role); role == RoleOwner {
-			return nil, fault.New(fault.InvalidRole, "A link cannot make owners. Invite them one by one.").On("role")
+		if err := s.checkLinkRole(terms.Role); err != nil {
+			return nil, err
 		}
 		if terms.MaxUses < 0 {
 			return nil, fault.New(fault.InvalidRequest, "The number of uses must be 1 or more.").On("max_uses")
 		}
-		var badRole, badDomains error
+		var badRole, badGroups, badDomains error
+		l.InGroups, badGroups = sc.org.parseGroups(terms.Groups)
 		l.Role, badRole = s.grantable(sc, terms.Role)
 		l.Domains, badDomains = address.ParseDomains(terms.Domains, "domains")
-		if err := cmp.Or(badRole, badDomains, CheckTTL(ttl), s.checkGuest(sc.Tx, l.Role, l.Until)); err != nil {
+		if err := cmp.Or(badRole, badGroups, badDomains, CheckTTL(ttl), s.checkGuest(sc.Tx, l.Role, l.Until)); err != nil {
 			return nil, err
 		}
 		if !sc.Below(linkIndex, maxItems) {
@@ -116,7 +123,52 @@ func (s *Service) CreateLink(ctx context.Context, actor Actor, org string, terms
 		store.Put(sc.Tx, linkRecord+l.ID, l)
 		sc.Add(linkIndex, l.ID)
 		sc.Schedule(outbox.Timers, linkRecord+l.ID, l.ExpiresAt.Add(keepExpiredLink))
-		s.record(sc, "link.created", audit.Data{ItemID: l.ID, Role: l.Role, Until: l.Until})
+		s.record(sc, "link.created", l.data())
+		return s.describe(sc, l), nil
+	})
+}
+
+func (s *Service) checkLinkRole(typed string) error {
+	if role, _ := s.Policy.ParseRole(typed); role == RoleOwner {
+		return fault.New(fault.InvalidRole, "A link cannot make owners. Invite them one by one.").On("role")
+	}
+	return nil
+}
+
+// LinkChange is a change to what a join link gives. A zero field stays as it is.
+type LinkChange struct {
+	Role string
+	GroupChange
+}
+
+// UpdateLink changes what a link gives from now on, and makes the actor the one who stands behind it.
+// Its URL stays the same, and those who have joined or asked by it keep their terms.
+func (s *Service) UpdateLink(ctx context.Context, actor Actor, org, id string, change LinkChange) (*Link, error) {
+	return manage(ctx, s, actor, org, func(sc scope) (*Link, error) {
+		l, err := s.findLink(sc, id)
+		if err != nil {
+			return nil, err
+		}
+		if l.StatusAt(sc.Now()) != linkActive {
+			return nil, fault.New(fault.InviteUsed, "This link has expired or been used up. Make a new one.")
+		}
+		role, badRole := s.grantable(sc, cmp.Or(change.Role, l.Role))
+		groups, badGroups := change.apply(sc.org, l.InGroups)
+		err = cmp.Or(s.checkLinkRole(change.Role), badRole, badGroups, s.checkGuest(sc.Tx, role, l.Until))
+		if err != nil || (role == l.Role && slices.Equal(groups.Groups, l.Groups)) {
+			return l, err
+		}
+		if role == l.Role && l.covers(groups) {
+			sc.EvenWhenFull()
+		}
+		before := *l
+		l.Role, l.InGroups, l.CreatedBy = role, groups, actor
+		store.Put(sc.Tx, linkRecord+l.ID, l)
+		noteVouching(sc.Tx, l.ID)
+		data := l.data()
+		data.PreviousRole = before.Role
+		noteGroupChange(&data, before.Groups)
+		s.record(sc, "link.updated", data)
 		return s.describe(sc, l), nil
 	})
 }
@@ -158,7 +210,8 @@ func (s *Service) RevokeLink(ctx context.Context, actor Actor, org, id string) e
 
 func (s *Service) revokeLink(sc scope, l *Link) {
 	deleteLink(sc.Tx, l.ID)
-	s.record(sc, "link.revoked", audit.Data{ItemID: l.ID, Role: l.Role})
+	l.resolve(sc.org)
+	s.record(sc, "link.revoked", audit.Data{ItemID: l.ID, Role: l.Role, Groups: l.Groups})
 }
 
 func deleteLink(tx *store.Tx, id string) {
