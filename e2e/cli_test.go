@@ -5,6 +5,8 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -68,6 +70,30 @@ func TestOperatorNeedsNoBrowser(t *testing.T) {
 	invite(0, "list acme --search kept --json", `"problem": null`, `"invited_by": "operator"`)
 	kit.Equal(t, "dead links", strings.Count(invite(0, "links acme", "PROBLEM"), "inviter_left"), 1)
 	kit.Lacks(t, invite(0, "members acme", "ada@acme.test"), "rene")
+
+	kit.Lacks(t, invite(0, "members acme", "LAST SEEN"), "GROUPS")
+	invite(0, "groups create acme eng --name Engineering", "Engineering")
+	invite(0, "groups create acme ops")
+	invite(0, "groups rename acme ops Operations", "Operations")
+	invite(0, "orgs set acme --default-groups ops --json", `"ops"`)
+	invite(0, "send acme grouped@acme.test --groups eng,ops --no-mail", "GROUPS", "eng, ops")
+	invite(1, "send acme lost@acme.test --groups sales", "invalid_group")
+	list := filepath.Join(t.TempDir(), "list.csv")
+	kit.Must(t, os.WriteFile(list, []byte("Email,Groups\nown@acme.test,Engineering\nusual@acme.test,\n"), 0o600))
+	invite(0, "import acme "+list+" --groups ops --no-mail", "groups from 2", " eng\n", " ops\n")
+	invite(0, "list acme --search own@", " eng\n")
+	invite(0, "list acme --search usual@", " ops\n")
+	invite(0, "members acme ada@acme.test --groups eng", " eng\n")
+	invite(0, "members acme ada@acme.test --add-groups ops --remove-groups eng", " ops\n")
+	invite(0, "members acme --group ops --role owner --csv", "ada@acme.test")
+	invite(0, "members acme --group eng", "No members")
+	invite(0, "members acme --not-seen-days 90", "No members")
+	invite(0, "groups acme", "Operations   1")
+	invite(0, "members acme ada@acme.test --groups= --json", `"groups": []`)
+	invite(2, "members acme --groups eng", "name a member")
+	invite(2, "groups delete acme eng", "--yes")
+	invite(0, "groups delete acme eng --yes")
+	kit.Lacks(t, invite(0, "groups list acme", "ops"), "eng")
 
 	invite(2, "send acme", "<address>")
 	invite(2, "list acme --nonsense")

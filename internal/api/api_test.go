@@ -37,6 +37,10 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		{"GET /orgs/acme/invites?cursor=!", ``, 400, "invalid_request", "next_cursor"},
 		{"POST /orgs/acme/imports?dryrun=true", `a@b.test`, 400, "invalid_request", "dry_run"},
 		{"POST /orgs/acme/imports?dry_run=yes", `a@b.test`, 400, "invalid_request", "true or false"},
+		{"GET /orgs/acme/members?role=boss", ``, 422, "invalid_role", "owner, admin, member"},
+		{"GET /orgs/acme/members?group=eng", ``, 422, "invalid_group", "no group “eng”"},
+		{"GET /orgs/acme/members?not_seen_days=0", ``, 400, "invalid_request", "1 or more"},
+		{"GET /orgs/acme/members.csv?not_seen_days=many", ``, 400, "invalid_request", "1 or more"},
 		{"PUT /orgs/acme", ``, 405, "method_not_allowed", "PATCH"},
 		{"GET /nothing", ``, 404, "not_found", "no such path"},
 	} {
@@ -103,11 +107,12 @@ func TestOddInputIsNeverAFailure(t *testing.T) {
 			}
 		}
 		for call, fields := range map[string]string{
-			"PATCH /orgs/acme":              "name url allow_domains auto_join_domains default_role seats require_sso",
-			"POST /orgs/acme/invites":       "role name message username expires_in until",
-			"POST /orgs/acme/links":         "role max_uses expires_in domains until",
+			"PATCH /orgs/acme":              "name url allow_domains auto_join_domains default_role seats require_sso default_groups",
+			"POST /orgs/acme/groups":        "id name",
+			"POST /orgs/acme/invites":       "role name message username expires_in until groups",
+			"POST /orgs/acme/links":         "role max_uses expires_in domains until groups",
 			"PATCH /accounts/ada@acme.test": "username disabled",
-			"PATCH /orgs/acme/members/" + s.Member("acme", "ada@acme.test").ID: "role until",
+			"PATCH /orgs/acme/members/" + s.Member("acme", "ada@acme.test").ID: "role until groups add_groups remove_groups",
 		} {
 			for field := range strings.FieldsSeq(fields) {
 				for i, value := range values {
@@ -117,6 +122,11 @@ func TestOddInputIsNeverAFailure(t *testing.T) {
 					}
 					try(call, fmt.Sprintf(`{%s%q:%s}`, email, field, value))
 				}
+			}
+		}
+		for _, filter := range []string{"role", "group", "not_seen_days"} {
+			for _, odd := range []string{"%00", "%ff%2f", "9223372036854775807", strings.Repeat("a", 40_000)} {
+				try("GET /orgs/acme/members?"+filter+"="+odd, "")
 			}
 		}
 		for _, route := range api.Routes() {

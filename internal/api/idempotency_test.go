@@ -80,6 +80,7 @@ var posts = map[string]struct {
 }{
 	"POST /orgs":                             {`{"id":"{org}"}`, "org.created", nil},
 	"POST /orgs/{org}/keys":                  {keyBody, "key.created", nil},
+	"POST /orgs/{org}/groups":                {`{"id":"eng"}`, "group.created", nil},
 	"POST /orgs/{org}/links":                 {`{}`, "link.created", nil},
 	"POST /orgs/{org}/invites":               {`{"email":"bob@{org}.test"}`, "invite.created", nil},
 	"POST /orgs/{org}/invites/{id}/resend":   {``, "invite.resent", invited},

@@ -41,7 +41,7 @@ func (s *Service) Memberships(ctx context.Context, person *account.Account) ([]*
 func (s *Service) Membership(ctx context.Context, v *account.Visitor, wanted string) (*Membership, error) {
 	membership, err := s.findMembership(ctx, v, wanted)
 	if membership != nil {
-		s.noteSeen(ctx, membership.Org.ID, membership.Member)
+		s.noteSeen(membership.Org.ID, membership.Member)
 	}
 	return membership, err
 }

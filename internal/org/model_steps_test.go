@@ -20,6 +20,8 @@ func (m *model) actions() map[string]func(*rapid.T) {
 		"": m.check, "invite": m.invite, "resend": m.resend, "revoke": m.revoke, "accept": m.accept,
 		"make a link": m.makeLink, "use a link": m.useLink, "auto-join": m.autoJoin, "answer a request": m.answer,
 		"change a member": m.changeMember, "remove": m.remove, "disable or enable": m.toggle, "reload": m.reload, "wait": m.wait,
+		"import": m.importRow, "change an offer": m.changeOffer, "regroup": m.regroup,
+		"make a group": m.makeGroup, "delete a group": m.deleteGroup, "set the default groups": m.setDefaultGroups,
 	}
 }
 
@@ -47,7 +49,7 @@ func (m *model) member(t *rapid.T) string {
 
 // terms end at noon of the model's days, so that no step meets an end by chance.
 func (m *model) terms(t *rapid.T) modelTerms {
-	terms := modelTerms{role: pick(t, "role", []string{"owner", "viewer", "member", "admin"})}
+	terms := modelTerms{role: pick(t, "role", []string{"owner", "viewer", "member", "admin"}), groups: m.someGroups(t)}
 	if seldom(t, "guest") {
 		terms.until = m.s.Orgs.Now().UTC().Truncate(time.Second).Add(pick(t, "stay", []time.Duration{2 * st.Day, 10 * st.Day}) + 12*time.Hour)
 	}
@@ -92,7 +94,7 @@ func (m *model) begin(t *rapid.T) {
 func (m *model) invite(t *rapid.T) {
 	by, actor := m.actor(t)
 	email, terms := m.person(t), m.terms(t)
-	issued, err := m.s.Orgs.Invite(m.ctx, actor, m.id, org.Invitation{Email: email, Role: terms.role, Until: terms.until, NoMail: true})
+	issued, err := m.s.Orgs.Invite(m.ctx, actor, m.id, org.Invitation{Email: email, Role: terms.role, Groups: terms.groups.ids(), Until: terms.until, NoMail: true})
 	if agree(t, err, m.mayInvite(by, email, terms) && !m.stands(m.pending(email))) {
 		m.invited(issued.ID, email, by, terms)
 	}
@@ -129,7 +131,7 @@ func (m *model) accept(t *rapid.T) {
 func (m *model) makeLink(t *rapid.T) {
 	by, actor := m.actor(t)
 	terms, approval := m.terms(t), rapid.Bool().Draw(t, "approval")
-	l, err := m.s.Orgs.CreateLink(m.ctx, actor, m.id, org.LinkTerms{Role: terms.role, Until: terms.until, Approval: approval}, 0)
+	l, err := m.s.Orgs.CreateLink(m.ctx, actor, m.id, org.LinkTerms{Role: terms.role, Until: terms.until, Approval: approval, InGroups: org.InGroups{Groups: terms.groups.ids()}}, 0)
 	if agree(t, err, m.mayOffer(by, terms) && terms.role != "owner") {
 		link := m.offered(l.ID, "", by, terms)
 		link.approval, m.links = approval, append(m.links, link)
@@ -143,7 +145,7 @@ func (m *model) useLink(t *rapid.T) {
 	agree(t, err, m.stands(link))
 	joined, err := m.s.Orgs.JoinByLink(m.ctx, m.people[email], ref)
 	if agree(t, err, member || (m.stands(link) && m.enter(email, link.modelTerms, "link", link.approval))) && !member {
-		if got := joined.Member; shown.Approval != (got == nil) || (got != nil && (got.Role != shown.Role || !got.Until.Equal(shown.Until))) {
+		if got := joined.Member; shown.Approval != (got == nil) || (got != nil && (got.Role != shown.Role || !got.Until.Equal(shown.Until) || !slices.Equal(got.Groups, shown.Groups))) {
 			t.Fatalf("the page showed %+v, and joining gave %+v", shown.LinkTerms, got)
 		}
 		m.s.Clock.Add(10 * time.Minute) // auto-join no longer waits for the page
@@ -159,7 +161,7 @@ func (m *model) autoJoin(t *rapid.T) {
 func (m *model) visit(t *rapid.T, email, site string) {
 	agree(t, m.s.Orgs.AutoJoin(m.ctx, m.people[email], site), true)
 	if m.open && atAuto(email) && !m.isMember(email) && site != "elsewhere" {
-		m.enter(email, modelTerms{role: m.defaultRole}, "auto", m.approval)
+		m.enter(email, modelTerms{role: m.defaultRole, groups: m.defaultGroups}, "auto", m.approval)
 	}
 }
 
@@ -178,7 +180,8 @@ func (m *model) answer(t *rapid.T) {
 func (m *model) changeMember(t *rapid.T) {
 	by, actor := m.actor(t)
 	email, terms := m.member(t), m.terms(t)
-	_, err := m.s.Orgs.UpdateMember(m.ctx, actor, m.id, m.people[email].ID, org.MemberChange{Role: terms.role, Until: &terms.until})
+	change := org.MemberChange{Role: terms.role, Until: &terms.until, GroupChange: org.GroupChange{Groups: new(terms.groups.ids())}}
+	_, err := m.s.Orgs.UpdateMember(m.ctx, actor, m.id, m.people[email].ID, change)
 	if agree(t, err, m.mayOffer(by, terms) && m.mayGrant(by, m.members[email].role) && (terms.role == "owner" || !m.onlyOwner(email))) {
 		m.members[email] = terms
 	}

@@ -30,10 +30,11 @@ type model struct {
 	id     string
 	people map[string]*account.Account
 
-	seats              int
-	open, approval     bool // auto-join, for auto.test
-	strict, hasViewers bool // only auto.test is allowed; the role viewer exists
-	defaultRole        string
+	seats                 int
+	open, approval        bool // auto-join, for auto.test
+	strict, hasViewers    bool // only auto.test is allowed; the role viewer exists
+	defaultRole           string
+	groups, defaultGroups groupSet
 
 	members          map[string]modelTerms
 	former, disabled map[string]bool
@@ -43,8 +44,9 @@ type model struct {
 }
 
 type modelTerms struct {
-	role  string
-	until time.Time
+	role   string
+	until  time.Time
+	groups groupSet
 }
 
 // modelOffer is an invitation, or without an address a link.
@@ -79,7 +81,7 @@ func atAuto(email string) bool     { return strings.HasSuffix(email, "@auto.test
 func sameMailbox(a, b string) bool { return a[0] == b[0] }
 
 func (m *model) mayOffer(by string, terms modelTerms) bool {
-	return m.mayGrant(by, terms.role) && m.exists(terms.role) && (terms.until.IsZero() || (modelRank[terms.role] < 2 && !m.past(terms.until)))
+	return m.mayGrant(by, terms.role) && m.exists(terms.role) && m.hasGroups(terms.groups) && (terms.until.IsZero() || (modelRank[terms.role] < 2 && !m.past(terms.until)))
 }
 
 func (m *model) onlyOwner(email string) bool {
@@ -185,16 +187,17 @@ func (m *model) settle() {
 	m.invites, m.links = slices.DeleteFunc(m.invites, forgotten), slices.DeleteFunc(m.links, forgotten)
 }
 
-// check holds the service to the model. So nobody has a role or an end date that nobody granted, what
+// check holds the service to the model. So nobody has a role, a group or an end date that nobody granted, what
 // is listed without a problem can be used, and what has died stays dead.
 func (m *model) check(t *rapid.T) {
 	m.settle()
+	m.checkGroups(t)
 	orgs, all := m.s.Orgs, store.Paging{Limit: store.MaxPage}
 	members, err := orgs.Members(m.ctx, org.TheOperator, m.id, org.MemberFilter{}, all)
 	agree(t, err, true)
 	got, owned := map[string]modelTerms{}, false
 	for _, member := range members.Items {
-		got[member.Email], owned = modelTerms{member.Role, member.Until}, owned || member.Role == "owner"
+		got[member.Email], owned = modelTerms{member.Role, member.Until, setOf(member.Groups)}, owned || member.Role == "owner"
 	}
 	if !maps.Equal(got, m.members) || (m.seats > 0 && len(got) > m.seats) || (m.owned && !owned) {
 		t.Fatalf("members %v; the model has %v, with %d seats", got, m.members, m.seats)
@@ -208,21 +211,21 @@ func (m *model) check(t *rapid.T) {
 	listed := map[string]string{}
 	for _, inv := range invites.Items {
 		status := inv.StatusAt(orgs.Now())
-		if listed[inv.ID] = fmt.Sprint(status, inv.Problem); status == org.Pending && (m.pending(inv.Email) == nil || m.pending(inv.Email).id != inv.ID) {
+		if listed[inv.ID] = fmt.Sprint(status, inv.Problem, inv.Role, inv.Groups); status == org.Pending && (m.pending(inv.Email) == nil || m.pending(inv.Email).id != inv.ID) {
 			t.Fatalf("%s has a live invitation too many", inv.Email)
 		}
 	}
 	for _, l := range links.Items {
-		listed[l.ID] = strings.Replace(l.StatusAt(orgs.Now()), "active", "pending", 1) + string(l.Problem)
+		listed[l.ID] = strings.Replace(l.StatusAt(orgs.Now()), "active", "pending", 1) + fmt.Sprint(l.Problem, l.Role, l.Groups)
 	}
 	for _, o := range slices.Concat(m.invites, m.links) {
-		if want := fmt.Sprint(o.status, m.problem(o)); listed[o.id] != want && (o.email != "" || o.status != org.Revoked || listed[o.id] != "") {
+		if want := fmt.Sprint(o.status, m.problem(o), o.role, o.groups.ids()); listed[o.id] != want && (o.email != "" || o.status != org.Revoked || listed[o.id] != "") {
 			t.Fatalf("%+v is listed as %q, not %q", o, listed[o.id], want)
 		}
 	}
 	shown, want := map[string]modelTerms{}, map[string]modelTerms{}
 	for _, r := range waiting.Items {
-		shown[r.Email] = modelTerms{r.Role, r.Until}
+		shown[r.Email] = modelTerms{r.Role, r.Until, setOf(r.Groups)}
 	}
 	for email, r := range m.requests {
 		if inv := m.pending(email); !r.refused && m.stands(inv) {
@@ -247,7 +250,7 @@ func agree(t *rapid.T, err error, allowed bool) bool {
 
 func TestRandomOperationsAgreeWithAPlainModel(t *testing.T) {
 	if flag.Lookup("rapid.seed").Value.String() == "0" {
-		for name, value := range map[string]string{"seed": "20260101", "checks": "40", "steps": "120", "nofailfile": "true"} {
+		for name, value := range map[string]string{"seed": "20260101", "checks": "32", "steps": "150", "nofailfile": "true"} {
 			kit.Must(t, flag.Set("rapid."+name, value))
 		}
 	}
@@ -262,6 +265,8 @@ func TestRandomOperationsAgreeWithAPlainModel(t *testing.T) {
 				members: map[string]modelTerms{}, former: map[string]bool{}, disabled: map[string]bool{}, requests: map[string]*modelRequest{},
 			}
 			s.Org(m.id, fmt.Sprintf(`"seats":%d`, m.seats))
+			m.groups = "xy"
+			s.Groups(m.id, m.groups.ids()...)
 			defer m.clearAway()
 			m.reload(t)
 			m.begin(t)

@@ -162,7 +162,7 @@ func (s *Service) Get(ctx context.Context, actor Actor, id string) (o *Org, role
 	o, err = inspect(ctx, s, actor, id, func(sc scope) (*Org, error) {
 		role = sc.role
 		if m := memberOfAccount(sc.Tx, actor.Email, actor.ID); m != nil {
-			s.noteSeen(ctx, id, m) // every page of the console comes through here
+			s.noteSeen(id, m) // every page of the console comes through here
 		}
 		return sc.org, nil
 	})

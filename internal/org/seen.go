@@ -27,13 +27,13 @@ func (m *Member) absentSince(o *Org) Day { return max(m.Seen, dayOf(m.JoinedAt),
 
 // noteSeen writes once a day for a member, and nobody waits for it. The gate comes here only when it
 // fills its cache, and no notice goes out, so a request costs nothing more. After a failure the next fill tries again.
-func (s *Service) noteSeen(ctx context.Context, org string, m *Member) {
+func (s *Service) noteSeen(org string, m *Member) {
 	today, email, id := dayOf(s.Now()), m.Email, m.ID
 	if m.Seen >= today {
 		return
 	}
 	go func() {
-		_ = s.db.Update(ctx, partition(org), func(tx *store.Tx) error {
+		_ = s.db.Update(context.Background(), partition(org), func(tx *store.Tx) error {
 			if m := memberOfAccount(tx, email, id); m != nil && m.Seen < today {
 				tx.EvenWhenFull() // or someone who comes daily would be listed as gone
 				m.Seen = today

@@ -40,12 +40,18 @@ var access = map[string]struct {
 	"GET /orgs/{org}/members/{id}":           {``, 200, 200},
 	"PATCH /orgs/{org}/members/{id}":         {`{"role":"owner"}`, 200, 403},
 	"DELETE /orgs/{org}/members/{id}":        {``, 204, 204},
+	"POST /orgs/{org}/groups":                {`{"id":"new"}`, 201, 201},
+	"GET /orgs/{org}/groups":                 {``, 200, 200},
+	"GET /orgs/{org}/groups/{id}":            {``, 200, 200},
+	"PATCH /orgs/{org}/groups/{id}":          {`{"name":"New"}`, 200, 200},
+	"DELETE /orgs/{org}/groups/{id}":         {``, 204, 204},
 	"POST /orgs/{org}/keys":                  {`{"name":"k"}`, 201, 403},
 	"GET /orgs/{org}/keys":                   {``, 200, 200},
 	"DELETE /orgs/{org}/keys/{id}":           {``, 204, 204},
 	"POST /orgs/{org}/links":                 {``, 201, 201},
 	"GET /orgs/{org}/links":                  {``, 200, 200},
 	"GET /orgs/{org}/links/{id}":             {``, 200, 200},
+	"PATCH /orgs/{org}/links/{id}":           {`{"groups":["eng"]}`, 200, 200},
 	"DELETE /orgs/{org}/links/{id}":          {``, 204, 204},
 	"GET /orgs/{org}/requests":               {``, 200, 200},
 	"POST /orgs/{org}/requests/{id}/approve": {``, 200, 200},
@@ -108,8 +114,9 @@ func furnish(s *st.Site, people map[string]*kit.Browser) map[string]string {
 	kit.Must(s.T, err)
 	link := s.Link(id, `{"approval":true}`).ID
 	kit.Must(s.T, kit.Err(s.Orgs.JoinByLink(ctx, asker, org.LinkRef{Org: id, ID: link})))
+	s.Groups(id, "eng")
 	return map[string]string{
-		"links": link, "requests": kit.All[api.Request](s.Site, "/orgs/"+id+"/requests")[0].ID,
+		"groups": "eng", "links": link, "requests": kit.All[api.Request](s.Site, "/orgs/"+id+"/requests")[0].ID,
 		"org": id, "members": target.ID, "accounts": target.ID, "keys": s.Key(id).ID,
 		"invites": s.Invite(id, "pending@acme.test", `"send_email":false`).ID,
 		"import":  filepath.Base(people["owner"].Post("/invite/admin/"+id+"/import", "list", "y@acme.test").URL.Path),

@@ -23,6 +23,11 @@ import (
 
 // heldMigration starts on format 1 with n more members. The migration has begun, but waits for an hour.
 func heldMigration(t *testing.T, onRedis bool, n int) *st.Site {
+	return heldMigrationAfter(t, onRedis, n, time.Minute)
+}
+
+// heldMigrationAfter is heldMigration for a store that was last used some time ago.
+func heldMigrationAfter(t *testing.T, onRedis bool, n int, idle time.Duration) *st.Site {
 	var k kept
 	kit.Must(t, json.Unmarshal([]byte(kit.ReadFile(t, fixtureDirectory(1)+"held.json")), &k))
 	s := &st.Site{DataDir: t.TempDir()}
@@ -38,7 +43,7 @@ func heldMigration(t *testing.T, onRedis bool, n int) *st.Site {
 		return backend
 	}
 	restoreInto(t, open(), string(kit.Format1Backup(t, n)))
-	s.Clock.Add(time.Until(k.At.Add(time.Minute)))
+	s.Clock.Add(time.Until(k.At.Add(idle)))
 	db := store.New(open(), s.Clock.Now)
 	kit.Must(t, errors.Join(db.Update(t.Context(), store.Directory, func(tx *store.Tx) error {
 		kit.Equal(t, "the migration has begun", tx.Has(store.MigrationRecord), true)

@@ -33,14 +33,18 @@ func TestWebhooksAreSignedFilteredAndRetried(t *testing.T) {
 		}
 	}))
 	defer receiver.Close()
-	endpoint, err := webhook.NewEndpoint(receiver.URL+"/hunter2", []string{kit.Secret, secret}, []string{"member.*"})
+	endpoint, err := webhook.NewEndpoint(receiver.URL+"/hunter2", []string{kit.Secret, secret}, []string{"member.*", "group.deleted"})
 	kit.Must(t, err)
 	s := st.New(t, nil, func(c *st.Config) { c.Webhooks = []*webhook.Endpoint{endpoint} }).WithAcme()
-	s.Join("acme", "ada@acme.test", "admin")
+	s.Groups("acme", "eng")
+	s.Register(s.Invite("acme", "ada@acme.test", `"groups":["eng"]`).AcceptURL, "Ada")
 	s.Drain()
 	lines, event := strings.Split(strings.TrimSpace(got.String()), "\n"), s.Events("acme", "member.added")[0]
 	kit.Equal(t, "deliveries", len(lines), 2)
 	kit.Equal(t, "the retry", lines[1], lines[0])
-	kit.Contains(t, lines[0], event.ID+` {"id":"`+event.ID, `"type":"member.added"`, `"org":"acme"`, `"timestamp":`, `"email":"ada@acme.test"`, event.Data.MemberID)
+	kit.Contains(t, lines[0], event.ID+` {"id":"`+event.ID, `"type":"member.added"`, `"org":"acme"`, `"timestamp":`, `"email":"ada@acme.test"`, event.Data.MemberID, `"groups":["eng"]`)
+	s.API("DELETE /orgs/acme/groups/eng", "").Want(204)
+	s.Drain()
+	kit.Contains(t, got.String(), `"type":"group.deleted"`, `"item_id":"eng"`)
 	kit.Lacks(t, got.String()+s.Log.String(), "eyJ", "hunter2")
 }
