@@ -30,7 +30,7 @@ func TestGroupsAreTakenAwayInAFullStore(t *testing.T) {
 		kit.Equal(t, "groups", ada.Fetch("/").InApp().Header.Get("Remote-Groups"), "acme,acme:member")
 		s.Advance(st.Day)
 		ada.Fetch("/").InApp()
-		kit.Eventually(t, "a visit is still noted", func() bool { return len(kit.All[api.Member](s.Site, "/orgs/acme/members?not_seen_days=1")) == 0 })
+		kit.Eventually(t, "a visit is still noted", func() bool { return len(kit.All[api.Member](s.Site.Site, "/orgs/acme/members?not_seen_days=1")) == 0 })
 		kit.Lacks(t, s.Log.String(), "background work")
 		s.wantStillFull()
 	})
