@@ -162,6 +162,9 @@ func emitter(ctx caddy.Context, bus *caddyevents.App) func(*audit.Event) {
 // Start opens the store and starts the outbox. A Redis that is down does not stop it.
 func (a *App) Start() error {
 	defer a.settle.Do(func() { close(a.settled) })
+	if err := a.arrangeRoutes(); err != nil { // first, as the server needs to know where each site is
+		return err
+	}
 	db, keys, err := a.settings.storage.open(a.log)
 	if err != nil {
 		return err
@@ -180,11 +183,6 @@ func (a *App) Start() error {
 type startedEvent struct{ app *App }
 
 func (e startedEvent) Handle(context.Context, caddy.Event) error {
-	for _, routes := range e.app.servers {
-		if err := routes.arrange(); err != nil { // before any request, as mail needs to know of a sub-path
-			return err
-		}
-	}
 	if running := e.app.running.Load(); running != nil {
 		return running.Activate()
 	}

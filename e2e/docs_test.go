@@ -51,7 +51,7 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 		for _, link := range regexp.MustCompile(`\]\(([^)#:]*)#?([\w-]*)\)`).FindAllStringSubmatch(page, -1) {
 			target := filepath.Join(filepath.Dir(name), cmp.Or(link[1], filepath.Base(name)))
 			heading := regexp.MustCompile(`(?im)^#+ ` + strings.ReplaceAll(link[2], "-", ".") + `$`)
-			if _, err := os.Stat(target); err != nil || (link[2] != "" && !heading.MatchString(pages[target])) {
+			if _, err := os.Stat(target); err != nil || (link[2] != "" && !heading.MatchString(strings.ReplaceAll(pages[target], "'", ""))) {
 				t.Errorf("%s: %s leads nowhere", name, link[0])
 			}
 		}

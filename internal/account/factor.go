@@ -218,12 +218,12 @@ func (s *Service) elevate(tx *store.Tx, v *Visitor) (cookie string) {
 }
 
 // ResetFactors removes every second factor and ends every sign-in, for someone who has lost them all.
-func (s *Service) ResetFactors(ctx context.Context, of *Account) error {
+func (s *Service) ResetFactors(ctx context.Context, of *Account, actor string) error {
 	_, err := s.change(ctx, of, func(tx *store.Tx, a *Account) error {
 		a.TOTP, a.Passkeys, a.Recovery = nil, nil, nil
 		a.Epoch++
 		s.endOtherWaysIn(ctx, tx, a)
-		s.save(tx, a, "factors.reset", Operator, audit.Data{})
+		s.save(tx, a, "factors.reset", actor, audit.Data{})
 		return nil
 	})
 	return err

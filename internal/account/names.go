@@ -137,7 +137,7 @@ func (s *Service) checkUsername(ctx context.Context, tx *store.Tx, email, name s
 }
 
 // SetUsername maps an account to a name in the app, or to none. It is for the operator alone.
-func (s *Service) SetUsername(ctx context.Context, of *Account, name string) (*Account, error) {
+func (s *Service) SetUsername(ctx context.Context, of *Account, name, actor string) (*Account, error) {
 	if name != "" {
 		err := s.db.Update(ctx, store.Directory, func(tx *store.Tx) error {
 			if err := s.checkUsername(ctx, tx, of.Email, name); err != nil {
@@ -154,7 +154,7 @@ func (s *Service) SetUsername(ctx context.Context, of *Account, name string) (*A
 	a, err := s.change(ctx, of, func(tx *store.Tx, a *Account) error {
 		if old = a.Username; old != name {
 			a.Username = name
-			s.save(tx, a, "account.updated", Operator, audit.Data{Username: name, Changed: []string{"username"}})
+			s.save(tx, a, "account.updated", actor, audit.Data{Username: name, Changed: []string{"username"}})
 		}
 		return nil
 	})

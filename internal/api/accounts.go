@@ -93,5 +93,5 @@ func (s *Server) resetFactors(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.done(s.cfg.Accounts.ResetFactors(c.Context(), a))
+	return c.done(s.orgs.ResetFactors(c.Context(), c.actor, a))
 }

@@ -94,8 +94,8 @@ func (c *identityCache) get(ctx context.Context, site *Site, p presented, wanted
 		return id, nil
 	}
 	c.metrics.misses.Inc()
-	key.value, key.org = strings.Clone(p.value), strings.Clone(wantedOrg) // or the entry would keep the whole header alive
-	credential, signed := c.accounts.ReadCredential(p.kind, key.value)
+	key.value, key.host, key.org = strings.Clone(p.value), strings.Clone(p.host), strings.Clone(wantedOrg) // or the entry would keep the whole header alive
+	credential, signed := key.read(c.accounts, site)
 	if !signed {
 		return nil, errNoSignIn
 	}
@@ -146,7 +146,7 @@ func (c *identityCache) load(ctx context.Context, site *Site, credential account
 // membership lets someone who signed in on another site auto-join the organisation that this one is for.
 func (c *identityCache) membership(ctx context.Context, v *account.Visitor, wantedOrg string) (*org.Membership, error) {
 	membership, err := c.orgs.Membership(ctx, v, wantedOrg)
-	if membership != nil || err != nil || wantedOrg == "" || v.Credential.Kind != account.Cookie {
+	if membership != nil || err != nil || wantedOrg == "" || !v.Credential.Kind.IsSignIn() {
 		return membership, err
 	}
 	if err := c.orgs.AutoJoin(ctx, v.Account, wantedOrg); err != nil {

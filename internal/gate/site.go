@@ -52,6 +52,7 @@ type Site struct {
 	headers    *headerSet
 	appCookies policy.Globs
 	logouts    []logoutPath
+	cookie     string // under central sign-in
 }
 
 // pathHeaders are read in place of the path by some frameworks, which would go round a rule for paths.

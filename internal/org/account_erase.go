@@ -114,7 +114,7 @@ func (s *Service) removeErased(tx *store.Tx, email, actor string) error {
 	}
 	tx.EvenWhenFull()
 	s.deleteMember(tx, m)
-	s.cfg.Audit.Record(tx, "member.removed", actor, audit.Data{MemberID: m.ID, Role: m.Role, Reason: audit.Erased})
+	s.cfg.Audit.Record(tx, "member.removed", actor, audit.Data{MemberID: m.ID, Role: m.Role, Groups: o.GroupIDs(m.GroupKeys), Reason: audit.Erased})
 	markFormer(tx, m.Email) // or a new account would be a way round a demotion or an end date
 	return checkOwnerRemains(tx, o, m)
 }
@@ -142,7 +142,7 @@ func (s *Service) forget(tx *store.Tx, email, actor string) (more bool) {
 			tx.Remove(aboutIndex(email), ids[i])
 		case inv.Email == email:
 			if deleteInvite(tx, inv); inv.StatusAt(tx.Now()) == Pending {
-				s.cfg.Audit.Record(tx, "invite.revoked", actor, audit.Data{InviteID: inv.ID, Role: inv.Role, Reason: audit.Erased})
+				s.cfg.Audit.Record(tx, "invite.revoked", actor, audit.Data{InviteID: inv.ID, Role: inv.Role, Groups: inv.dataIn(tx).Groups, Reason: audit.Erased})
 			}
 		default: // one that they made as the operator goes on working
 			s.changeInvite(tx, inv, func() { inv.InvitedBy, inv.Message = Actor{Operator: inv.InvitedBy.Operator}, "" })

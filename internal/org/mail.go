@@ -161,7 +161,7 @@ func (s *Service) unsent(tx *store.Tx, o *Org, inv Invite) (delivery Delivery, r
 
 // managingInviter returns the inviter's address, if that is a person who can still act on a note.
 func (s *Service) managingInviter(tx *store.Tx, inv *Invite) string {
-	if s.Policy.Manages(roleOf(tx, inv.InvitedBy)) {
+	if !inv.InvitedBy.Operator && s.Policy.Manages(roleOf(tx, inv.InvitedBy)) {
 		return inv.InvitedBy.Email
 	}
 	return ""

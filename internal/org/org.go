@@ -68,7 +68,7 @@ func (s *Service) Create(ctx context.Context, actor Actor, id string, settings S
 	if err := actor.CheckOperator(); err != nil {
 		return nil, err
 	}
-	if err := CheckID(id); err != nil {
+	if err := cmp.Or(CheckID(id), s.indexOperator(ctx, actor, id)); err != nil {
 		return nil, err
 	}
 	return s.configure(ctx, id, func(tx *store.Tx) (*Org, error) {
@@ -90,6 +90,9 @@ func (s *Service) Create(ctx context.Context, actor Actor, id string, settings S
 
 // Update changes the settings that are given.
 func (s *Service) Update(ctx context.Context, actor Actor, id string, settings Settings) (*Org, error) {
+	if err := s.indexOperator(ctx, actor, id); err != nil {
+		return nil, err
+	}
 	locked := s.Locked(id)
 	return s.configure(ctx, id, scoped(s, actor, func(sc scope) (*Org, error) {
 		changed, err := settings.apply(s.Policy, sc)

@@ -54,11 +54,14 @@ func (s *Service) SetUsername(ctx context.Context, actor Actor, a *account.Accou
 	if err := actor.CheckOperator(); err != nil {
 		return nil, err
 	}
-	return s.setUsername(ctx, a, naming{name, s.Now().UTC()})
+	if err := s.noteActedOn(ctx, actor, a.Email); err != nil {
+		return nil, err
+	}
+	return s.setUsername(ctx, actor, a, naming{name, s.Now().UTC()})
 }
 
-func (s *Service) setUsername(ctx context.Context, a *account.Account, n naming) (*account.Account, error) {
-	a, err := s.cfg.Accounts.SetUsername(ctx, a, n.name)
+func (s *Service) setUsername(ctx context.Context, actor Actor, a *account.Account, n naming) (*account.Account, error) {
+	a, err := s.cfg.Accounts.SetUsername(ctx, a, n.name, actor.String())
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +77,7 @@ func (s *Service) takeUsername(ctx context.Context, person *account.Account, n n
 	if err != nil || last.After(n.at) {
 		return err
 	}
-	named, err := s.setUsername(ctx, person, n)
+	named, err := s.setUsername(ctx, TheOperator, person, n)
 	if err == nil {
 		person.Username = named.Username
 	}

@@ -19,7 +19,7 @@ func TestTheOperatorsLastWordOnAUserNameHolds(t *testing.T) {
 			"":        func(email string) { name(email, "null") },
 			"again":   func(email string) { s.Invite("acme", email, `"username":"again"`) },
 			"released": func(email string) { // which kept no time of its own
-				kit.Must(t, kit.Err(s.Accounts.SetUsername(t.Context(), person(s, email), "released")))
+				kit.Must(t, kit.Err(s.Accounts.SetUsername(t.Context(), person(s, email), "released", "operator")))
 			},
 		} {
 			email, first := "p"+want+"@acme.test", "first-"+want

@@ -14,15 +14,16 @@ import (
 // WaysIn says who could join, and on what terms. It changes nothing and needs no account, so the
 // account service can depend on it.
 type WaysIn struct {
-	Policy Policy
+	Policy    Policy
+	Operators []string // canonical addresses
 
 	db    *store.DB
 	index PersonIndex
 }
 
 // NewWaysIn returns the ways in that a store holds.
-func NewWaysIn(db *store.DB, policy Policy) *WaysIn {
-	return &WaysIn{Policy: policy, db: db, index: NewPersonIndex(db)}
+func NewWaysIn(db *store.DB, policy Policy, operators []string) *WaysIn {
+	return &WaysIn{Policy: policy, Operators: operators, db: db, index: NewPersonIndex(db)}
 }
 
 // The ways in, as events name them.
@@ -197,13 +198,16 @@ func admittedBy(wanted string, ids []string) []string {
 	return slices.DeleteFunc(ids, func(id string) bool { return wanted != "" && id != wanted })
 }
 
-// HasWayIn reports whether an address would get into some organisation if it were proved now.
+// HasWayIn reports whether an address would get into some organisation, or the operator's console, if it were proved now.
 func (w *WaysIn) HasWayIn(ctx context.Context, email string) (bool, error) {
 	return w.HasWayInOn(ctx, email, "")
 }
 
 // HasWayInOn is HasWayIn for one site. Any invitation counts, since its invitee can accept it anywhere.
 func (w *WaysIn) HasWayInOn(ctx context.Context, email, wanted string) (bool, error) {
+	if w.IsOperator(email) {
+		return true, nil
+	}
 	offers, err := w.PendingInvites(ctx, email)
 	if err != nil || len(offers) > 0 {
 		return err == nil, err

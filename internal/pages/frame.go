@@ -9,7 +9,6 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/brand"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/sso"
-	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
 // frame is what every page has. Its exported fields and methods are for templates.
@@ -61,7 +60,7 @@ func (f *frame) Icon(app *org.App) string {
 
 // Contacts returns whom a member can ask for access to the app, on a page that the gate shows in its place.
 func (f *frame) Contacts() []org.Contact {
-	if f.Visitor == nil || web.Within(f.r.HTTP.URL.Path, f.r.Prefix) {
+	if !f.r.whomToAsk {
 		return nil
 	}
 	contacts, _ := f.r.Orgs.Contacts(f.r.HTTP.Context(), f.Visitor, f.r.Site.Org) // the refusal stands without them

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/check"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/sso"
@@ -37,6 +38,8 @@ type Config struct {
 	ConsoleURL string // the base URL, unless the operator names another
 	Providers  []*sso.Provider
 	Lifetime   time.Duration // of the sign-in cookie
+
+	State func(context.Context) check.State // for the operator's console
 
 	// FindCentral returns the site with an id at an origin, or nil. It is nil if no site has central sign-in.
 	FindCentral func(id, origin string) *CentralSite

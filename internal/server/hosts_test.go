@@ -70,7 +70,7 @@ func TestAnUntrustedHostServesOnlyWhatItMust(t *testing.T) {
 					r := script.Do(method, "/invite"+path, strings.NewReader("label=x&name=x&password=set+by+a+script&email=x@acme.test"),
 						"Content-Type", "application/x-www-form-urlencoded")
 					want := "404 "
-					if method == "GET" && !strings.HasPrefix(path, "/admin") {
+					if method == "GET" && !strings.HasPrefix(path, "/admin") && !strings.HasPrefix(path, "/operator") {
 						want = "303 " + cmp.Or(console, s.URL) + "/invite" + path
 					}
 					kit.Equal(t, route.Pattern, fmt.Sprint(r.Status, " ", r.Header.Get("Location")), want)

@@ -141,7 +141,7 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 			tx.After(func() { cfg.Emit(e) })
 		},
 	})
-	waysIn := org.NewWaysIn(db, set.Policy)
+	waysIn := org.NewWaysIn(db, set.Policy, set.Operators)
 	s.Accounts = account.New(account.Config{
 		DB: db, Keys: cfg.Keys, Audit: events, Outbox: box, Mailer: set.Templates.mailer, WaysIn: waysIn,
 		Limits: set.AccountLimits, IdleLifetime: set.SessionIdle, Lifetime: set.SessionLifetime, RefuseCommonPasswords: set.RefuseCommonPasswords,
@@ -153,7 +153,7 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 		Home: s.home, Log: cfg.Log,
 	})
 	s.pages = s.newPages(pages.Config{
-		Orgs: s.Orgs, Accounts: s.Accounts, DB: db, Keys: cfg.Keys, Theme: set.Templates.theme, Log: cfg.Log,
+		Orgs: s.Orgs, Accounts: s.Accounts, DB: db, Keys: cfg.Keys, Theme: set.Templates.theme, Log: cfg.Log, State: s.state,
 		Prefix: set.Prefix, BaseURL: set.BaseURL, ConsoleURL: set.console(), Providers: set.Providers, Lifetime: set.SessionLifetime,
 	})
 	s.api = api.New(api.Config{

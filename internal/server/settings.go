@@ -17,6 +17,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/pages/join"
 	"github.com/caddy-invite/caddy-invite/internal/pages/launcher"
 	"github.com/caddy-invite/caddy-invite/internal/pages/myaccount"
+	"github.com/caddy-invite/caddy-invite/internal/pages/operator"
 	"github.com/caddy-invite/caddy-invite/internal/pages/signin"
 	"github.com/caddy-invite/caddy-invite/internal/policy"
 	"github.com/caddy-invite/caddy-invite/internal/sso"
@@ -103,7 +104,7 @@ func (s *Settings) cookies() web.CookieScope {
 }
 
 // Sections is the pages of every audience.
-var Sections = []pages.Section{join.Section, signin.Section, myaccount.Section, launcher.Section, console.Section}
+var Sections = []pages.Section{join.Section, signin.Section, myaccount.Section, launcher.Section, console.Section, operator.Section}
 
 // Templates is those of pages and mail, parsed.
 type Templates struct {
