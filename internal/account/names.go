@@ -52,7 +52,7 @@ func (s *Service) register(ctx context.Context, a *Account) error {
 		for a.Handle = ""; a.Handle == "" || tx.Has(nameKey(a.Handle)); {
 			a.Handle = stem + "-" + token.Random(5)
 		}
-		store.Put(tx, nameKey(a.Handle), claim{Person: Partition(a.Email), At: tx.Now()})
+		store.Put(tx, nameKey(a.Handle), claim{Person: Partition(a.Email), At: a.CreatedAt})
 		store.Put(tx, idRecord+a.ID, claim{Person: Partition(a.Email)})
 		return nil
 	})

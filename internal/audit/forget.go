@@ -18,14 +18,20 @@ const (
 	scrubRecord = "scrubbing"
 )
 
-// Mentions reports whether any event of the organisation names an address.
-func Mentions(tx *store.Tx, email string) bool { return !tx.Below(aboutIndex+address.Key(email), 1) }
+// Mentions reports whether any event or invitation of the organisation names an address.
+func Mentions(tx *store.Tx, email string) bool {
+	return !tx.Below(format1About+address.Key(email), 1) || !tx.Below(AboutIndex+address.Key(email), 1)
+}
 
 // Scrub takes a person out of some of the events that name them, and reports whether more may remain.
 func Scrub(tx *store.Tx, email string) (more bool) {
 	tx.Prefetch(scrubRecord)
-	index := aboutIndex + address.Key(email)
+	index := format1About + address.Key(email)
 	mentions := tx.Range(index, store.Span{Limit: batch})
+	if len(mentions) == 0 {
+		index = AboutIndex + address.Key(email)
+		mentions = tx.Range(index, store.Span{After: Mention, Limit: batch})
+	}
 	if len(mentions) == 0 {
 		return false
 	}
@@ -46,7 +52,7 @@ func Scrub(tx *store.Tx, email string) (more bool) {
 }
 
 func removeMentioned(tx *store.Tx, mention string) (events []*Event) {
-	id, kind, typed := strings.Cut(mention, " ")
+	id, kind, typed := strings.Cut(strings.TrimPrefix(mention, Mention), " ")
 	if !typed {
 		return removeFormat1(tx, id)
 	}

@@ -14,6 +14,7 @@ const (
 	format1Record = "event:"
 	format1All    = "events"
 	format1Types  = "events:"
+	format1About  = "events-about:" // by address key
 )
 
 func listFormat1(tx *store.Tx, f Filter, after string, paging store.Paging) (store.Page[Event], error) {
@@ -37,7 +38,7 @@ func removeFormat1(tx *store.Tx, ids ...string) (events []*Event) {
 		tx.Delete(format1Record + e.ID)
 		tx.Remove(format1Types+e.Type, e.ID)
 		for _, email := range e.people() {
-			tx.Remove(aboutIndex+address.Key(email), e.ID)
+			tx.Remove(format1About+address.Key(email), e.ID)
 		}
 		events = append(events, e)
 	}

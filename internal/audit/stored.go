@@ -18,8 +18,12 @@ const (
 	accountLog = "log"
 	orgLog     = "log:" // by type
 
-	// aboutIndex has "<id> <type>" for each event that names an address, by its key, so that erasing needs no search.
-	aboutIndex = "events-about:"
+	// AboutIndex leads from an address's key to what an organisation holds about it, so that erasing needs
+	// no search. It has the ids of invitations, and behind them "<Mention><id> <type>" for each event.
+	// They share it because each index of a person's own takes as much room as an event.
+	AboutIndex = "invites-about:"
+	// Mention sorts after every id.
+	Mention = "~"
 
 	// pastID after an id sorts behind that event's entry, and before the next.
 	pastID = "!"
@@ -71,7 +75,7 @@ func write(tx *store.Tx, e *Event) {
 	tx.Fail(err)
 	tx.Add(log, e.ID+" "+string(raw))
 	for _, email := range e.people() {
-		tx.Add(aboutIndex+address.Key(email), e.ID+" "+e.Type)
+		tx.Add(AboutIndex+address.Key(email), Mention+e.ID+" "+e.Type)
 	}
 }
 
@@ -95,7 +99,7 @@ func remove(tx *store.Tx, log, entry string) *Event {
 	e := decode(tx, log, entry, Data{})
 	tx.Remove(log, entry)
 	for _, email := range e.people() {
-		tx.Remove(aboutIndex+address.Key(email), e.ID+" "+e.Type)
+		tx.Remove(AboutIndex+address.Key(email), Mention+e.ID+" "+e.Type)
 	}
 	return e
 }

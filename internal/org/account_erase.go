@@ -135,7 +135,7 @@ func (s *Service) forget(tx *store.Tx, email, actor string) (more bool) {
 		key.CreatedBy = Actor{}
 		store.Put(tx, keyRecord+key.ID, key)
 	}
-	ids := tx.Range(aboutIndex(email), store.Span{Limit: batch})
+	ids := tx.Range(aboutIndex(email), store.Span{Before: audit.Mention, Limit: batch})
 	for i, inv := range store.GetAll[Invite](tx, inviteRecord, ids) {
 		switch {
 		case inv == nil:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/store"
@@ -46,7 +47,7 @@ func (s *Service) admit(tx *store.Tx, person *account.Account, way wayIn, named 
 	} else if unusable := pendingInvite(tx, person.Email); unusable != nil {
 		s.endInvite(tx, unusable, Superseded, person.Email)
 	}
-	m := &Member{ID: person.ID, Email: person.Email, Name: person.Name, Role: g.role, InGroups: o.liveGroups(g.groups), JoinedAt: tx.Now(), Until: g.until}
+	m := &Member{ID: person.ID, Email: person.Email, Name: person.Name, Role: g.role, InGroups: o.liveGroups(g.groups), JoinedAt: tx.Now().Truncate(time.Millisecond), Until: g.until}
 	s.addMember(tx, m, g.via)
 	return &Membership{Org: o, Member: m}, nil
 }

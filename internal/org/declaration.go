@@ -131,7 +131,7 @@ func (inv *Invite) byOperatorForOwner() bool { return inv.InvitedBy.Operator && 
 
 // revokeOwnerInvites takes back the expired ones too, which could be resent.
 func (s *Service) revokeOwnerInvites(sc scope, key string) {
-	for _, inv := range store.GetAll[Invite](sc.Tx, inviteRecord, sc.Range(inviteAboutIndex+key, store.Span{Reverse: true, Limit: batch})) {
+	for _, inv := range invitesAbout(sc.Tx, key, store.Span{Reverse: true, Limit: batch}) {
 		if inv != nil && address.Key(inv.Email) == key && inv.byOperatorForOwner() && (inv.Status == Pending || inv.Status == Expired) {
 			s.endInvite(sc.Tx, inv, Revoked, Operator)
 			s.warnAfter(sc, "an org block no longer names this owner, so their invitation is revoked", zap.String("invite_id", inv.ID))

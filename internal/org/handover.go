@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 )
@@ -48,7 +49,7 @@ func (s *Service) isInviteOf(tx *store.Tx, m maker, inv *Invite) bool {
 func (s *Service) invitesOf(tx *store.Tx, m maker) (ids []string, err error) {
 	listing := store.Listing[Invite]{Index: statusIndexOf(Pending), Prefix: inviteRecord, Keep: func(inv *Invite) bool { return s.isInviteOf(tx, m, inv) }}
 	if m.Email != "" {
-		listing.Index = aboutIndex(m.Email)
+		listing.Index, listing.Before = aboutIndex(m.Email), audit.Mention
 	}
 	err = store.Each(func(p store.Paging) (store.Page[Invite], error) { return store.List(tx, listing, p) }, func(inv *Invite) error {
 		ids = append(ids, inv.ID)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
+	"github.com/caddy-invite/caddy-invite/internal/token"
 )
 
 const (
@@ -33,6 +34,7 @@ type ImportJob struct {
 	StartedAt time.Time `json:"started_at"`
 	MovedAt   time.Time `json:"moved_at"`
 	Stopped   string    `json:"stopped,omitempty"` // why it does not go on by itself
+	Begun     bool      `json:"begun,omitempty"`   // some rows beyond Done may be invited already
 }
 
 // Finished reports whether every row has its result.
@@ -105,10 +107,16 @@ func (s *Service) StartImport(ctx context.Context, actor Actor, org string, in C
 
 // ownImport returns the actor's import, or nil.
 func ownImport(sc scope) *storedImport {
-	if job := store.Get[storedImport](sc.Tx, importRecord+sc.actor.ID); job != nil && job.current(sc.org, sc.Now()) {
+	if job := store.Get[storedImport](sc.Tx, importRecord+sc.actor.ID); job != nil && job.current(sc.org, sc.Now()) && !job.lapsed(sc) {
 		return job
 	}
 	return nil
+}
+
+// lapsed reports whether the admin has been without their rights since it began. Its invitations
+// ended then, so going on would report people as invited who are not.
+func (j *storedImport) lapsed(sc scope) bool {
+	return predatesPromotion(sc.Tx, grant{id: token.IDFloor(j.StartedAt), by: sc.actor})
 }
 
 func findImport(sc scope, id string) (*storedImport, error) {

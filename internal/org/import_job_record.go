@@ -34,8 +34,7 @@ type storedImport struct {
 	OrgCreatedAt time.Time `json:"org_created_at"`       // a later organisation may have the same id
 	LastGroup    GroupKey  `json:"last_group,omitempty"` // and so may a later group
 	Parts        int       `json:"parts"`
-	Left         []int     `json:"left,omitempty"`  // the parts that still have rows to invite
-	Begun        bool      `json:"begun,omitempty"` // some of the first of those may be invited already
+	Left         []int     `json:"left,omitempty"` // the parts that still have rows to invite
 }
 
 // current reports whether the import belongs to this organisation, which may be nil, and has not expired.

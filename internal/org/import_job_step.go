@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/roster"
 	"github.com/caddy-invite/caddy-invite/internal/store"
@@ -130,7 +131,7 @@ func (s *Service) notInvitedBy(ctx context.Context, step *importStep, admin Acto
 	since := store.Span{After: token.IDFloor(step.job.StartedAt)}
 	return store.Query(ctx, s.db, partition(step.org), func(tx *store.Tx) ([]*Outcome, error) {
 		return slices.DeleteFunc(slices.Clone(rows), func(o *Outcome) bool {
-			return slices.ContainsFunc(store.GetAll[Invite](tx, inviteRecord, tx.Range(aboutIndex(o.Email), since)), func(inv *Invite) bool {
+			return slices.ContainsFunc(invitesAbout(tx, address.Key(o.Email), since), func(inv *Invite) bool {
 				return inv != nil && inv.Email == o.Email && inv.InvitedBy.is(admin)
 			})
 		}), nil

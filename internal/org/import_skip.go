@@ -14,7 +14,7 @@ import (
 // lastEnding returns how an address's last invitation ended, for as long as that is kept.
 func lastEnding(tx *store.Tx, email string) Status {
 	last := &Invite{}
-	for _, inv := range store.GetAll[Invite](tx, inviteRecord, tx.Range(aboutIndex(email), store.Span{})) {
+	for _, inv := range invitesAbout(tx, address.Key(email), store.Span{}) {
 		if inv != nil && inv.Email == email && inv.Status != Superseded && !inv.EndedAt.Before(last.EndedAt) {
 			last = inv
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/text"
+	"github.com/caddy-invite/caddy-invite/internal/token"
 )
 
 const (
@@ -20,8 +21,7 @@ const (
 	inviteRecord     = inviteTimer + ":"
 	pendingRecord    = "pending:" // by address: the id of its one pending invitation
 	statusIndex      = "invites:"
-	inviteAboutIndex = "invites-about:" // by address key, of invitee and inviter
-	ownerInviteIndex = "owner-invites"  // the pending ones
+	ownerInviteIndex = "owner-invites" // the pending ones
 )
 
 // Status is where an invitation stands.
@@ -69,7 +69,7 @@ type Invite struct {
 	Delivery      Delivery  `json:"delivery"`
 	DeliveryError string    `json:"delivery_error,omitempty"`
 	Reminded      bool      `json:"reminded,omitempty"`
-	CreatedAt     time.Time `json:"created_at"`
+	CreatedAt     time.Time `json:"created_at,omitzero"`
 	ExpiresAt     time.Time `json:"expires_at"`
 	Until         time.Time `json:"until,omitzero"` // when the membership ends
 	EndedAt       time.Time `json:"ended_at,omitzero"`
@@ -78,10 +78,16 @@ type Invite struct {
 	Problem Problem `json:"-"`
 }
 
-// UnmarshalJSON shortens an invitation that was stored to outlast its end date.
+// madeAt is the time that the id holds, which is not stored a second time.
+func (inv *Invite) madeAt() time.Time { return token.TimeOf(inv.ID).UTC().Truncate(time.Second) }
+
+// UnmarshalJSON also shortens an invitation that was stored to outlast its end date.
 func (inv *Invite) UnmarshalJSON(raw []byte) error {
 	type stored Invite
 	err := json.Unmarshal(raw, (*stored)(inv))
+	if inv.CreatedAt.IsZero() {
+		inv.CreatedAt = inv.madeAt()
+	}
 	inv.ExpiresAt = notAfter(inv.ExpiresAt, inv.Until)
 	return err
 }
@@ -133,7 +139,14 @@ var statusIndexes = []string{
 	statusIndexOf(Pending), statusIndexOf(Accepted), statusIndexOf(Revoked), statusIndexOf(Declined), statusIndexOf(Superseded),
 }
 
-func aboutIndex(email string) string { return inviteAboutIndex + address.Key(email) }
+// aboutIndex has the invitations to and by an address, before audit.Mention.
+func aboutIndex(email string) string { return audit.AboutIndex + address.Key(email) }
+
+// invitesAbout returns the invitations to and by the address with a key, among which may be nil.
+func invitesAbout(tx *store.Tx, key string, span store.Span) []*Invite {
+	span.Before = audit.Mention
+	return store.GetAll[Invite](tx, inviteRecord, tx.Range(audit.AboutIndex+key, span))
+}
 
 func (inv *Invite) indexes() []string {
 	names := []string{statusIndexOf(inv.Status), aboutIndex(inv.Email)}
@@ -181,7 +194,11 @@ func (s *Service) putInvite(tx *store.Tx, inv *Invite, oldIndexes []string) {
 	if oldIndexes == nil {
 		inviteWords.Move(tx, inv.ID, nil, inv)
 	}
-	store.Put(tx, inviteRecord+inv.ID, inv)
+	stored := *inv
+	if stored.CreatedAt.Equal(inv.madeAt()) {
+		stored.CreatedAt = time.Time{}
+	}
+	store.Put(tx, inviteRecord+inv.ID, stored)
 	reindex(tx, inv.ID, oldIndexes, inv.indexes())
 	s.scheduleInvite(tx, inv)
 }
@@ -342,7 +359,7 @@ func (s *Service) UpdateInvite(ctx context.Context, actor Actor, org, id string,
 		role, err := s.grantable(sc, cmp.Or(change.Role, inv.Role))
 		groups, badGroups := change.apply(sc.org, inv.InGroups)
 		if err = cmp.Or(err, badGroups, s.checkGuest(sc.Tx, role, inv.Until)); err == nil && (role != inv.Role || !slices.Equal(groups.Groups, inv.Groups)) {
-			if role == inv.Role && inv.covers(groups) {
+			if inv.covers(groups) { // as for a member, the role may be the lesser
 				sc.EvenWhenFull()
 			}
 			s.vouchFor(sc, inv, role, groups.GroupKeys)

@@ -90,7 +90,7 @@ func inEachOrg[T any](ctx context.Context, x PersonIndex, email string, find fun
 }
 
 func holdsAnything(tx *store.Tx, email string) bool {
-	return tx.Has(memberRecord+email) || !tx.Below(aboutIndex(email), 1) || audit.Mentions(tx, email) ||
+	return tx.Has(memberRecord+email) || audit.Mentions(tx, email) ||
 		loadRequest(tx, email) != nil || len(keysMadeBy(tx, email))+len(linksMadeBy(tx, email)) > 0
 }
 

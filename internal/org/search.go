@@ -45,7 +45,8 @@ var (
 
 // search is store.List for those of a listing's records that match what was typed as a prefix.
 func search[T any, P named[T]](ctx context.Context, s *Service, tx *store.Tx, words store.WordIndex[T], l store.Listing[T], typed string, paging store.Paging) (store.Page[T], error) {
-	prefix, starts := text.ParsePrefix(typed), text.Words(typed)
+	prefix := text.ParsePrefix(typed)
+	starts := prefix.Starts()
 	switch {
 	case len(prefix) == 0:
 		return store.List(tx, l, paging)

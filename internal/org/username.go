@@ -39,7 +39,7 @@ func resentNaming(tx *store.Tx, old *Invite) naming {
 		return naming{}
 	}
 	last := namingOf(tx, old)
-	for _, inv := range store.GetAll[Invite](tx, inviteRecord, tx.Range(aboutIndex(old.Email), store.Span{After: old.ID, Reverse: true, Limit: batch})) {
+	for _, inv := range invitesAbout(tx, address.Key(old.Email), store.Span{After: old.ID, Reverse: true, Limit: batch}) {
 		if inv != nil && inv.Email == old.Email && inv.Username != "" && inv.Status != Revoked {
 			if later := namingOf(tx, inv); later.at.After(last.at) {
 				last = later
@@ -118,7 +118,7 @@ func (s *Service) promiseUsername(ctx context.Context, org string, inv *Invite) 
 			return nil
 		}
 		return s.db.View(ctx, store.Org(earlier.Org), func(tx *store.Tx) error {
-			for _, other := range store.GetAll[Invite](tx, inviteRecord, tx.Range(inviteAboutIndex+earlier.Key, store.Span{Reverse: true, Limit: batch})) {
+			for _, other := range invitesAbout(tx, earlier.Key, store.Span{Reverse: true, Limit: batch}) {
 				if other != nil && other.StatusAt(tx.Now()) == Pending && strings.EqualFold(other.Username, inv.Username) {
 					return account.UsernameTaken(inv.Username)
 				}

@@ -48,7 +48,7 @@ func (db *DB) tryEach(ctx context.Context, backend batching, parts []Partition, 
 	var commits []*Commit
 	for i := 0; i < len(parts) && failure == nil; i++ {
 		tx := &Tx{ctx: ctx, db: db, now: db.now().UTC(), values: map[string][]byte{name: values[i]}}
-		tx.commit = Commit{Part: parts[i], Unchanged: []Record{{Name: name, Value: values[i]}}}
+		tx.commit = Commit{Part: parts[i], Unchanged: []Record{{Name: name, Value: values[i]}}, EvenWhenFull: isEvenWhenFull(ctx)}
 		fn(tx)
 		txs, commits, failure = append(txs, tx), append(commits, &tx.commit), tx.failure
 	}
@@ -57,7 +57,7 @@ func (db *DB) tryEach(ctx context.Context, backend batching, parts []Partition, 
 	}
 	defer db.observe("commit", time.Now())
 	for i, err := range backend.CommitEach(ctx, commits) {
-		switch {
+		switch err = db.committed(commits[i], err); {
 		case errors.Is(err, ErrConflict):
 			again = append(again, parts[i])
 		case err != nil:

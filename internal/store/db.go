@@ -114,7 +114,11 @@ func (db *DB) transact(ctx context.Context, part Partition, fn func(*Tx) error, 
 func (db *DB) Commit(ctx context.Context, c *Commit) error {
 	defer db.observe("commit", time.Now())
 	c.EvenWhenFull = c.EvenWhenFull || isEvenWhenFull(ctx)
-	err := db.backend.Commit(ctx, c)
+	return db.committed(c, db.backend.Commit(ctx, c))
+}
+
+// committed does what follows from the back end's answer to a commit, and returns that.
+func (db *DB) committed(c *Commit, err error) error {
 	if errors.Is(err, ErrFull) {
 		db.refused.Store(true)
 		return err

@@ -35,6 +35,7 @@ type Listing[T any] struct {
 	Prefix  string   // the record's name is this and the entry
 	Reverse bool
 	After   string        // leave out the entries up to this one
+	Before  string        // and those from this one on
 	Keep    func(*T) bool // nil keeps all
 }
 
@@ -44,7 +45,7 @@ func (l Listing[T]) keeps(item *T) bool { return item != nil && (l.Keep == nil |
 
 // List reads one page, as a snapshot that sets no condition on tx.
 func List[T any](tx *Tx, l Listing[T], paging Paging) (Page[T], error) {
-	return list(tx, l.indexes(), Span{After: l.After, Reverse: l.Reverse}, paging, func(entries []string) []*T {
+	return list(tx, l.indexes(), Span{After: l.After, Before: l.Before, Reverse: l.Reverse}, paging, func(entries []string) []*T {
 		items := snapshot[T](tx, l.Prefix, entries)
 		for i, item := range items {
 			if !l.keeps(item) {
