@@ -10,6 +10,13 @@ type field struct {
 
 	Optional, Focus, Locked bool
 	Choices                 []string
+	Boxes                   []Box
+}
+
+// Box is one of several checkboxes that share a name.
+type Box struct {
+	Value, Label string
+	Ticked       bool
 }
 
 // Field describes an input, filled with what was entered unless that was a secret.
@@ -40,6 +47,9 @@ func (in field) Among(choices []string) field {
 	}
 	return in
 }
+
+// AnyOf makes the input a set of checkboxes.
+func (in field) AnyOf(boxes []Box) field { in.Boxes = boxes; return in }
 
 // YesOrNo is how a form writes a setting that is on or off.
 var YesOrNo = map[bool]string{true: "yes", false: "no"}

@@ -20,20 +20,39 @@ var notices = map[string]string{
 	"removed":      "The member is removed.",
 	"settings":     "The settings are saved.",
 	"key":          "The key is revoked.",
+	"group":        "The group is made.",
+	"group-gone":   "The group is deleted.",
 	"signed-out":   "You are signed out.",
 }
 
-// tallies is what can be done to invitations. None says "sent": only the mail server can make that true.
-var tallies = map[string]string{"queued": "queued", "sent": "queued", "resent": "queued again", "revoked": "revoked"}
+// tally is something that can be done to many of a thing.
+type tally struct{ thing, done string }
 
-// Tally says what was done to n invitations.
+// None of the tallies says "sent": only the mail server can make that true.
+var tallies = map[string]tally{
+	"queued":          {"invitation", "queued"},
+	"sent":            {"invitation", "queued"},
+	"resent":          {"invitation", "queued again"},
+	"revoked":         {"invitation", "revoked"},
+	"members-role":    {"member", "given the role"},
+	"members-add":     {"member", "added to the group"},
+	"members-take":    {"member", "taken out of the group"},
+	"members-removed": {"member", "removed"},
+}
+
+// Tally says what was done to n invitations or members.
 func Tally(done string, n int) string {
-	switch words := tallies[done]; {
-	case words == "":
+	t, ok := tallies[done]
+	if !ok {
 		return ""
-	case n == 1:
-		return "1 invitation " + words + "."
-	default:
-		return fmt.Sprintf("%d invitations %s.", n, words)
 	}
+	return Count(n, t.thing) + " " + t.done + "."
+}
+
+// Count writes a number of things whose plural ends in s.
+func Count(n int, thing string) string {
+	if n == 1 {
+		return "1 " + thing
+	}
+	return fmt.Sprintf("%d %ss", n, thing)
 }

@@ -93,10 +93,12 @@ func (r *request) invitePage() error {
 		return err
 	}
 	r.Suggest("role", inv.Role)
+	r.suggestGroups(groupsField, inv.Groups)
 	return pages.Render(r.Request, "admin-invite", invitePage{Invite: inv, Status: inv.StatusAt(r.Orgs.Now())})
 }
 
-func (r *request) setInviteRole() error {
-	_, err := r.Orgs.UpdateInvite(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), org.InviteChange{Role: r.Form.Get("role")})
+func (r *request) updateInvite() error {
+	change := org.InviteChange{Role: r.Form.Get("role"), GroupChange: org.GroupChange{Groups: r.tickedGroups(groupsField)}}
+	_, err := r.Orgs.UpdateInvite(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), change)
 	return r.finish(err, r.invitePage, "/invites", "role")
 }

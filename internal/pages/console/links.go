@@ -25,6 +25,7 @@ func (r *request) linksPage() error {
 
 func (r *request) createLink() error {
 	terms := org.LinkTerms{Role: r.Form.Get("role"), Domains: words(r.Form.Get("domains")), Approval: r.Form.Has("approval")}
+	terms.Groups = r.Form[groupsField]
 	var badUses, badDay error
 	terms.MaxUses, badUses = r.number("max_uses")
 	terms.Until, badDay = r.lastDay()

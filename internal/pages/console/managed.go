@@ -45,7 +45,7 @@ func (m *managed) Tabs() (tabs []tab) {
 	section, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(m.r.HTTP.URL.Path, m.Path("")), "/"), "/")
 	for _, t := range [][2]string{
 		{"Overview", ""}, {"Invitations", "invites"}, {"Import", "import"}, {"Join links", "links"}, {"Requests", "requests"}, {"Members", "members"},
-		{"Audit log", "events"}, {"Settings", "settings"}, {"API keys", "keys"},
+		{"Groups", "groups"}, {"Audit log", "events"}, {"Settings", "settings"}, {"API keys", "keys"},
 	} {
 		tabs = append(tabs, tab{Label: t[0], URL: strings.TrimSuffix(m.Path("/"+t[1]), "/"), Current: section == t[1]})
 	}
@@ -55,7 +55,7 @@ func (m *managed) Tabs() (tabs []tab) {
 // Later returns the address of the list's next page.
 func (m *managed) Later(cursor string) string {
 	query := url.Values{"cursor": {cursor}}
-	for _, name := range []string{"q", "status", "type"} {
+	for _, name := range []string{"q", "status", "type", "role", "group", "not_seen_days"} {
 		if value := m.r.Form.Get(name); value != "" {
 			query.Set(name, value)
 		}

@@ -3,25 +3,17 @@ package console
 import (
 	"time"
 
-	"github.com/caddy-invite/caddy-invite/internal/export"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 )
 
-// memberFilter is what the search box asks for, of the list and of its export alike.
-func (r *request) memberFilter() org.MemberFilter { return org.MemberFilter{Prefix: r.Form.Get("q")} }
-
-func (r *request) membersPage() error {
-	page, err := r.Orgs.Members(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.memberFilter(), r.paging())
-	return pages.Show(r.Request, "admin-members", page, err)
-}
-
-func (r *request) exportMembers() error {
-	return export.MatchingMembers(r.W, r.HTTP, r.Orgs, r.managed.actor, r.managed.ID, r.memberFilter())
-}
-
 func (r *request) member() (*org.Member, error) {
 	return r.Orgs.GetMember(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"))
+}
+
+type memberPage struct {
+	*org.Member
+	Apps []appAccess
 }
 
 func (r *request) memberPage() error {
@@ -31,11 +23,12 @@ func (r *request) memberPage() error {
 	}
 	r.Suggest("role", member.Role)
 	r.Suggest("until", lastDayOf(member.Until))
-	return pages.Render(r.Request, "admin-member", member)
+	r.suggestGroups(groupsField, member.Groups)
+	return pages.Render(r.Request, "admin-member", memberPage{Member: member, Apps: r.managed.accessOf(member)})
 }
 
 func (r *request) updateMember() error {
-	change := org.MemberChange{Role: r.Form.Get("role")}
+	change := org.MemberChange{Role: r.Form.Get("role"), GroupChange: org.GroupChange{Groups: r.tickedGroups(groupsField)}}
 	member, err := r.member()
 	// The field holds only a day, so one that was left alone must not round the time.
 	if err == nil && r.Form.Has("until") && r.Form.Get("until") != lastDayOf(member.Until) {

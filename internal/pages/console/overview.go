@@ -25,7 +25,7 @@ func (r *request) overviewPage() error {
 // invite queues one invitation at once. A paste of several goes to the import's preview first.
 func (r *request) invite() error {
 	m, typed := r.managed, strings.TrimSpace(r.Form.Get("email"))
-	in := org.Invitation{Email: typed, Role: r.Form.Get("role"), Message: r.Form.Get("message")}
+	in := org.Invitation{Email: typed, Role: r.Form.Get("role"), Groups: r.Form[groupsField], Message: r.Form.Get("message")}
 	var err error
 	if in.Until, err = r.lastDay(); err != nil {
 		return r.Retry(err, r.overviewPage)

@@ -1,6 +1,8 @@
 package console
 
 import (
+	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 )
 
@@ -9,8 +11,16 @@ func (r *request) requestsPage() error {
 	return pages.Show(r.Request, "admin-requests", page, err)
 }
 
+// approve only adds to the request's groups, so if its second step fails, nobody has more than was meant.
 func (r *request) approve() error {
-	_, err := r.Orgs.Approve(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), r.Form.Get("terms"))
+	ctx, m := r.HTTP.Context(), r.managed
+	member, err := r.Orgs.Approve(ctx, m.actor, m.ID, r.HTTP.PathValue("id"), r.Form.Get("terms"))
+	if more := r.Form["add_groups"]; err == nil && len(more) > 0 {
+		_, err = r.Orgs.UpdateMember(ctx, m.actor, m.ID, member.ID, org.MemberChange{GroupChange: org.GroupChange{AddGroups: more}})
+		if refusal := fault.As(err); refusal != nil {
+			err = fault.New(refusal.Code, "%s is approved, but without the groups that you ticked. %s", member.Email, refusal.Detail)
+		}
+	}
 	return r.finish(err, r.requestsPage, "/requests", "approved")
 }
 

@@ -41,6 +41,7 @@ func (r *request) settingsPage() error {
 	r.Suggest(org.SettingAutoJoinApproval, pages.YesOrNo[m.AutoJoinApproval])
 	r.Suggest(org.SettingRequireSSO, cmp.Or(m.RequireSSO, anyWay))
 	r.Suggest(org.SettingRequireSecondFactor, pages.YesOrNo[m.RequireSecondFactor])
+	r.suggestGroups(org.SettingDefaultGroups, m.DefaultGroups())
 	overview, err := r.Orgs.Overview(r.HTTP.Context(), m.actor, m.ID)
 	page := settingsPage{Members: overview.Members, Roles: m.rolesBelowOwner(), Providers: []string{anyWay}}
 	for _, pattern := range m.AutoJoinDomains {
@@ -68,6 +69,7 @@ func (r *request) saveSettings() error {
 		AllowDomains:        submitted(r, org.SettingAllowDomains, words),
 		AutoJoinDomains:     submitted(r, org.SettingAutoJoinDomains, words),
 		DefaultRole:         submitted(r, org.SettingDefaultRole, strings.TrimSpace),
+		DefaultGroups:       r.tickedGroups(org.SettingDefaultGroups),
 		AutoJoinApproval:    submitted(r, org.SettingAutoJoinApproval, isYes),
 		RequireSSO:          submitted(r, org.SettingRequireSSO, func(name string) string { return strings.TrimPrefix(name, anyWay) }),
 		RequireSecondFactor: submitted(r, org.SettingRequireSecondFactor, isYes),
