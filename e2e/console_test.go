@@ -8,6 +8,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/caddy-invite/caddy-invite/internal/api"
+	"github.com/caddy-invite/caddy-invite/internal/org"
 	st "github.com/caddy-invite/caddy-invite/internal/server/servertest"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
@@ -17,6 +18,14 @@ func (b *tab) choose(name, option string) *tab {
 	b.t.Helper()
 	run(b, chromedp.SendKeys(chromedp.CSS("select[name="+name+"]"), option))
 	kit.Equal(b.t, name, eval[string](b, `document.querySelector("select[name=%s]").value`, name), option)
+	return b
+}
+
+// tick works a checkbox by keyboard.
+func (b *tab) tick(name, value string) *tab {
+	b.t.Helper()
+	eval[string](b, `[...document.getElementsByName(%q)].find(box => box.value === %q).focus(); ""`, name, value)
+	run(b, chromedp.KeyEvent(" "))
 	return b
 }
 
@@ -103,6 +112,48 @@ func TestRemovingAnAdminShowsWhatTheyLeaveBehind(t *testing.T) {
 	b.open(c.URL + "/invite/logout").press("Sign out").open(asks.URL).inspect("link-guest")
 	b.open(invitation).inspect("lapsed").press("Ask for a new invitation").sees("We have asked")
 	c.Mail.Next("ada@acme.test", "cleo@acme.test asks")
+}
+
+// The server runs in this process, which configures its apps.
+func TestAdminGivesGroupsTheirAppsFromTheConsole(t *testing.T) {
+	var site string
+	s := st.Embedded(t, func(c *st.Config) {
+		site = strings.Replace(c.BaseURL, "app.example.test", "localhost", 1)
+		c.BaseURL, c.Apps = site, []*org.App{
+			{ID: "wiki", Name: "Wiki", Groups: []string{"engineering", "design"}},
+			{ID: "books", Name: "Books", Role: "admin", Groups: []string{"finance"}},
+			{ID: "chat", Name: "Chat"},
+		}
+	})
+	b := newTab(t).register(s.Invite("acme", "ada@acme.test", `"role":"admin"`).AcceptURL, "Ada Lovelace")
+	s.Register(s.Invite("acme", "olga@acme.test", `"role":"owner"`).AcceptURL, "Olga Ortiz")
+	s.Register(s.Invite("acme", "bob@acme.test").AcceptURL, "Bob Byte")
+
+	b.open(site+"/invite/admin/acme/groups").press("Make finance").fill("id", "engineering", "name", "Engineering").press("Make group")
+	b.press("Change Engineering").fill("add", "bob@acme.test, ada@acme.test").press("Add to group").sees("2 members added").inspect("admin-group")
+	b.press("Groups").sees("Opens Wiki", "Would open Wiki").inspect("admin-groups")
+
+	b.press("Overview").fill("email", "cleo@acme.test").tick("groups", "engineering").inspect("admin-overview-groups").press("Invite")
+	b.sees("in Engineering").inspect("admin-invites-groups").press("cleo@acme.test").inspect("admin-invite-groups")
+	b.press("Import").fill("list", "Email,Groups\na@acme.test,finance\nb@acme.test,\nc@acme.test,sales").tick("groups", "engineering")
+	b.inspect("admin-import-groups").press("Preview").sees("2 to invite", "Engineering", "no group “sales”").inspect("admin-preview-groups")
+	b.press("Join links").tick("groups", "finance").tick("approval", "on").press("Create link").inspect("admin-links-groups")
+	link, dan := eval[string](b, `document.querySelector("code.secret").textContent`), kit.NewBrowser(t, site, s.Transport)
+	b.press("Change").tick("groups", "engineering").inspect("admin-link").press("Save").sees("Into Engineering, finance")
+	b.press("Join links").press("Change").tick("groups", "engineering").press("Save")
+	s.ByCode(dan, dan.Open(link), "dan@acme.test").Want(200, "on its way")
+	run(b, chromedp.SendKeys(b.press("Requests").control("Add groups"), "\r"))
+	b.tick("add_groups", "engineering").inspect("admin-requests-groups").press("Approve dan@acme.test").sees("approved")
+	b.press("Settings").tick("default_groups", "finance").press("Save settings").inspect("admin-settings-groups")
+
+	b.press("Members").inspect("admin-members-groups").press("Change dan@acme.test").sees("Needs the role admin.").inspect("admin-member-apps")
+	b.press("Members").press("Not seen for 90 days").sees("No member matches").inspect("admin-members-absent").press("Show all")
+	run(b, chromedp.SendKeys(chromedp.CSS("select[name=change]"), "Remove"))
+	b.press("Apply to all members").sees("Remove 2 members?", "above your own", "yourself").inspect("admin-bulk-question")
+	b.press("Remove 2 members").sees("2 members removed").inspect("admin-bulk-result")
+	b.press("Audit log").inspect("admin-events-groups")
+	b.press("Groups").press("Change Engineering").press("Delete the group").sees("1 member at once", "lose Wiki").inspect("admin-group-delete")
+	b.press("Delete").sees("group is deleted")
 }
 
 // The server runs in this process, so that its background work can be held while the page is looked at.

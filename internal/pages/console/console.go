@@ -54,6 +54,8 @@ var routes = map[string]func(*request) error{
 	"POST /admin/{org}/groups/{id}/delete":    (*request).deleteGroup,
 	"GET /admin/{org}/links":                  (*request).linksPage,
 	"POST /admin/{org}/links":                 (*request).createLink,
+	"GET /admin/{org}/links/{id}":             (*request).linkPage,
+	"POST /admin/{org}/links/{id}":            (*request).updateLink,
 	"GET /admin/{org}/links/{id}/revoke":      (*request).revokeLinkPage,
 	"POST /admin/{org}/links/{id}/revoke":     (*request).revokeLink,
 	"GET /admin/{org}/requests":               (*request).requestsPage,

@@ -94,6 +94,7 @@ func (r *request) importPage() error {
 		if pending != nil && pending.Editable() == r.Form.Get("edit") {
 			r.Suggest("list", pending.asText())
 			r.Suggest("message", pending.Message)
+			r.suggestGroups(groupsField, pending.Groups)
 		}
 	}
 	last, err := r.lastImport()
@@ -119,6 +120,8 @@ func (r *request) readUpload() (file []byte, err error) {
 		var content []byte
 		if content, err = io.ReadAll(part); part.FormName() == "file" {
 			file = content
+		} else if part.FormName() == groupsField {
+			r.Form.Add(groupsField, string(content))
 		} else {
 			r.Form.Set(part.FormName(), string(content))
 		}
@@ -152,6 +155,7 @@ func unclear(err error) *roster.ColumnError {
 // beginImport leads to the preview of a list that came in a field of the form.
 func (r *request) beginImport(list upload, field string, until time.Time) error {
 	pending := &pendingImport{Role: r.Form.Get("role"), Message: r.Form.Get("message"), Until: until}
+	pending.Groups = r.Form[groupsField]
 	return r.preview(pending, list, field)
 }
 
@@ -165,6 +169,7 @@ func (r *request) readAgain(old *pendingImport) error {
 		return org.ErrImportGone
 	}
 	pending := &pendingImport{Role: old.Role, Message: old.Message, Until: old.Until}
+	pending.Groups = old.Groups
 	return r.Retry(r.preview(pending, *list, ""), r.previewPage)
 }
 
@@ -183,7 +188,7 @@ func (r *request) preview(pending *pendingImport, list upload, field string) err
 	case refusal != nil:
 		return refusal.On(field)
 	default:
-		in := org.Import{Role: pending.Role, Message: pending.Message, Until: pending.Until, Reinvite: pending.Reinvite, DryRun: true}
+		in := org.Import{Role: pending.Role, Message: pending.Message, Until: pending.Until, Groups: pending.Groups, Reinvite: pending.Reinvite, DryRun: true}
 		if pending.Report, err = r.Orgs.ImportList(ctx, m.actor, m.ID, people, in); err != nil {
 			return err
 		}

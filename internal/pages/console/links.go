@@ -36,6 +36,27 @@ func (r *request) createLink() error {
 	return r.finish(err, r.linksPage, "/links", "link")
 }
 
+type linkPage struct {
+	*org.Link
+	Roles []string
+}
+
+func (r *request) linkPage() error {
+	link, err := r.Orgs.GetLink(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	r.Suggest("role", link.Role)
+	r.suggestGroups(groupsField, link.Groups)
+	return pages.Render(r.Request, "admin-link", linkPage{Link: link, Roles: r.managed.rolesBelowOwner()})
+}
+
+func (r *request) updateLink() error {
+	change := org.LinkChange{Role: r.Form.Get("role"), GroupChange: org.GroupChange{Groups: r.tickedGroups(groupsField)}}
+	_, err := r.Orgs.UpdateLink(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), change)
+	return r.finish(err, r.linkPage, "/links", "role")
+}
+
 func (r *request) revokeLinkPage() error {
 	return pages.Render(r.Request, "confirm", pages.Question{
 		Title: "Revoke this link?", Text: "It stops working at once. Those who joined by it stay.", Button: "Revoke", Back: r.managed.Path("/links"),
