@@ -57,8 +57,9 @@ func TestAFilterHoldsForPagesTheExportAndAllThatMatch(t *testing.T) {
 	s := st.Embedded(t, nil)
 	ada := s.Join("acme", "ada@acme.test", "owner")
 	makeGroups(t, s, "eng")
-	for i := range 105 {
-		s.Join("acme", fmt.Sprintf("p%d@acme.test", i), "member")
+	s.API("PATCH /orgs/acme", `{"auto_join_domains":["acme.test"]}`).Want(200)
+	for i := range 105 { // more than a page, and than a batch; without passwords, which are slow to hash
+		kit.Must(t, kit.Err(s.Orgs.IdentifyUpstream(t.Context(), fmt.Sprintf("p%d@acme.test", i), "acme", true)))
 	}
 	ada.Submit(ada.Post(acmeMembers+"?role=member", "change", "add:eng", "all", "true").Want(200, "Add 105 members to eng?", "and 95 more")).Want(200, "105 members added")
 	s.Join("acme", "zed@acme.test", "member")
