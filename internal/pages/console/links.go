@@ -25,6 +25,7 @@ func (r *request) linksPage() error {
 
 func (r *request) createLink() error {
 	terms := org.LinkTerms{Role: r.Form.Get("role"), Domains: words(r.Form.Get("domains")), Approval: r.Form.Has("approval")}
+	terms.Groups = r.Form[groupsField]
 	var badUses, badDay error
 	terms.MaxUses, badUses = r.number("max_uses")
 	terms.Until, badDay = r.lastDay()
@@ -33,6 +34,27 @@ func (r *request) createLink() error {
 		_, err = r.Orgs.CreateLink(r.HTTP.Context(), r.managed.actor, r.managed.ID, terms, time.Duration(min(days, 1000))*24*time.Hour)
 	}
 	return r.finish(err, r.linksPage, "/links", "link")
+}
+
+type linkPage struct {
+	*org.Link
+	Roles []string
+}
+
+func (r *request) linkPage() error {
+	link, err := r.Orgs.GetLink(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	r.Suggest("role", link.Role)
+	r.suggestGroups(groupsField, link.Groups)
+	return pages.Render(r.Request, "admin-link", linkPage{Link: link, Roles: r.managed.rolesBelowOwner()})
+}
+
+func (r *request) updateLink() error {
+	change := org.LinkChange{Role: r.Form.Get("role"), GroupChange: org.GroupChange{Groups: r.tickedGroups(groupsField)}}
+	_, err := r.Orgs.UpdateLink(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), change)
+	return r.finish(err, r.linkPage, "/links", "role")
 }
 
 func (r *request) revokeLinkPage() error {
