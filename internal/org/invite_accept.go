@@ -122,7 +122,7 @@ func (s *Service) mailAgain(tx *store.Tx, inv *Invite) error {
 		return fault.Wait(fault.ResendTooSoon, wait, "The link was mailed to you a moment ago.")
 	}
 	tx.Take(counter, s.cfg.Limits.Resend, 1)
-	s.cfg.Audit.Record(tx, "invite.remailed", inv.Email, inv.data())
+	s.cfg.Audit.Record(tx, "invite.remailed", inv.Email, inv.dataIn(tx))
 	return s.queueInvitation(tx, inv, outbox.Mail, false)
 }
 
@@ -132,7 +132,7 @@ func (s *Service) askForRenewal(tx *store.Tx, o *Org, inv *Invite) error {
 		return fault.Wait(fault.RateLimited, wait, "We have already asked for a new invitation for you.")
 	}
 	tx.Take(counter, renewalRate, 1)
-	s.cfg.Audit.Record(tx, "invite.requested", inv.Email, inv.data())
+	s.cfg.Audit.Record(tx, "invite.requested", inv.Email, inv.dataIn(tx))
 	to := []string{s.managingInviter(tx, inv)}
 	if to[0] == "" {
 		to = managers(tx)

@@ -72,7 +72,7 @@ func (s *Service) send(ctx context.Context, content mail.Content) error {
 func (s *Service) remind(tx *store.Tx, inv *Invite) {
 	s.changeInvite(tx, inv, func() { inv.Reminded = true })
 	if s.usable(tx, loadOrg(tx), inv) && s.queueInvitation(tx, inv, outbox.Bulk, true) == nil {
-		s.cfg.Audit.Record(tx, "invite.reminded", system, inv.data())
+		s.cfg.Audit.Record(tx, "invite.reminded", system, inv.dataIn(tx))
 	}
 }
 
@@ -137,7 +137,7 @@ func (s *Service) recordDelivery(tx *store.Tx, job invitationMail, failure error
 		}
 	})
 	if o != nil && failure != nil && !outbox.Unwanted(failure) {
-		data := inv.data()
+		data := inv.dataIn(tx)
 		data.Reason = inv.DeliveryError
 		s.cfg.Audit.Record(tx, "invite.bounced", system, data)
 		if inviter := s.managingInviter(tx, inv); inviter != "" {

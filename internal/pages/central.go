@@ -10,6 +10,7 @@ import (
 
 	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
+	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/token"
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
@@ -29,6 +30,8 @@ type CentralSite struct {
 
 	// Admits gives the gate's answer for the holder of a sign-in's cookie, apart from rules for paths.
 	Admits func(ctx context.Context, cookie, org string) error
+	// Opens returns Site.Opens for the site, where it admits only the wanted organisation, or any.
+	Opens func(wanted string) func(org.Standing) bool
 }
 
 // Trip is a browser that is away from a site with central sign-in. It opens nothing.
@@ -151,6 +154,9 @@ func (r *Request) resumeJoining() {
 	}
 	back := r.URL(HandOverPath, "trip", Trips.Seal(r, trip))
 	r.Site.Welcome, r.Site.HasWelcome = back+"&org={org}", trip.HasWelcome
+	if site := r.FindCentral(trip.Site, trip.Origin); site != nil {
+		r.Site.Opens = site.Opens(trip.Org)
+	}
 	if page == "accept" || page == "join" || page == "link" || page == "expired" {
 		r.Site.Home, r.Site.Org = back, trip.Org
 	}

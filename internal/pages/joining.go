@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"path"
 	"strconv"
 	"strings"
@@ -59,6 +60,8 @@ func (r *Request) landing(standing org.Standing) string {
 	case r.Site.HasWelcome:
 	case len(apps) > 1:
 		return r.URL(LauncherPath)
+	case len(apps) == 1 && !r.Site.Opens(standing):
+		return cmp.Or(apps[0].URL, r.URL(LauncherPath))
 	}
 	return strings.ReplaceAll(r.Site.Welcome, "{org}", standing.Org.ID)
 }

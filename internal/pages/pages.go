@@ -62,6 +62,9 @@ type Site struct {
 	Jar            web.Jar
 	Client         account.Client
 	Central        *CentralSite // nil where people sign in on the site itself
+
+	// Opens reports whether the gate would let a standing through to Home.
+	Opens func(org.Standing) bool
 }
 
 // Section is the pages for one audience.

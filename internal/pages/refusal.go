@@ -98,7 +98,8 @@ func (s *Server) Refuse(w http.ResponseWriter, hr *http.Request, site Site, refu
 func (r *Request) RefuseEntry(refusal *fault.Error, back string) {
 	if web.Statuses[refusal.Code] == http.StatusForbidden && r.Identify() == nil && r.Visitor != nil && r.Site.Central == nil {
 		r.whomToAsk = true
-		if waiting, _ := r.Orgs.PendingRequests(r.HTTP.Context(), r.Visitor.Email); len(waiting) > 0 && refusal.Code == fault.Forbidden {
+		membership, _ := r.Orgs.Membership(r.HTTP.Context(), r.Visitor, r.Site.Org) // a member is told what they lack
+		if waiting, _ := r.Orgs.PendingRequests(r.HTTP.Context(), r.Visitor.Email); len(waiting) > 0 && membership == nil && refusal.Code == fault.Forbidden {
 			refusal = fault.New(fault.Forbidden, "Your request to join %s is waiting for an admin. We will mail you when it is approved.", waiting[0].Name)
 		}
 	}

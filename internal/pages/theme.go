@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"embed"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"html/template"
 	"io/fs"
@@ -90,6 +91,9 @@ func (theme *Theme) parse(section Section, files map[string]string) error {
 			return err
 		}
 	}
+	if err := errors.Join(addMissingParts(base, builtIn, "parts.html"), addMissingParts(base, section.Templates, section.Parts)); err != nil {
+		return err
+	}
 	entries, err := fs.ReadDir(section.Templates, "templates")
 	for _, entry := range entries {
 		name := entry.Name()
@@ -106,6 +110,26 @@ func (theme *Theme) parse(section Section, files map[string]string) error {
 		theme.templates[strings.TrimSuffix(name, ".html")] = t
 	}
 	return err
+}
+
+// addMissingParts gives built-in pages the parts that are newer than the operator's copy of a file.
+func addMissingParts(base *template.Template, source fs.FS, name string) error {
+	if name == "" {
+		return nil
+	}
+	original, err := template.ParseFS(source, "templates/"+name)
+	if err != nil {
+		return err
+	}
+	for _, part := range original.Templates() {
+		if base.Lookup(part.Name()) != nil {
+			continue
+		}
+		if _, err := base.AddParseTree(part.Name(), part.Tree); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (r *Request) asset() error {

@@ -82,6 +82,15 @@ var access = map[string]struct {
 	"POST /admin/{org}/members/{id}":          {`role=owner`, 303, 403},
 	"GET /admin/{org}/members/{id}/remove":    {``, 200, 200},
 	"POST /admin/{org}/members/{id}/remove":   {``, 303, 303},
+	"POST /admin/{org}/members":               {`change=add:eng&id={members}`, 303, 303},
+	"GET /admin/{org}/groups":                 {``, 200, 200},
+	"POST /admin/{org}/groups":                {`id=new`, 303, 303},
+	"GET /admin/{org}/groups/{id}":            {``, 200, 200},
+	"POST /admin/{org}/groups/{id}":           {`name=New`, 303, 303},
+	"GET /admin/{org}/groups/{id}/delete":     {``, 200, 200},
+	"POST /admin/{org}/groups/{id}/delete":    {``, 303, 303},
+	"GET /admin/{org}/links/{id}":             {``, 200, 200},
+	"POST /admin/{org}/links/{id}":            {`groups=eng`, 303, 303},
 	"GET /admin/{org}/links":                  {``, 200, 200},
 	"POST /admin/{org}/links":                 {``, 303, 303},
 	"GET /admin/{org}/links/{id}/revoke":      {``, 200, 200},
@@ -147,7 +156,7 @@ func TestEveryRouteAnswersOnlyThoseItShould(t *testing.T) {
 			path := regexp.MustCompile(`\w+/\{id\}`).ReplaceAllStringFunc(pattern, func(part string) string {
 				return strings.Replace(part, "{id}", ids[filepath.Dir(part)], 1)
 			})
-			fill := strings.NewReplacer("{org}", ids["org"], "{$}", "", "{invites}", ids["invites"]).Replace
+			fill := strings.NewReplacer("{org}", ids["org"], "{$}", "", "{invites}", ids["invites"], "{members}", ids["members"]).Replace
 			if !inConsole {
 				path = api.Root + path
 			}

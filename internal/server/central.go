@@ -103,6 +103,7 @@ func (s *Server) findCentral(id, origin string) *pages.CentralSite {
 func (s *Server) centralSite(site *Site, origin string) *pages.CentralSite {
 	return &pages.CentralSite{
 		ID: site.id, Origin: origin, Named: s.names(site, origin), Audience: site.gate.Audience(origin), Cookie: site.gate.Cookie(origin),
+		Opens:  site.opens,
 		Admits: func(ctx context.Context, cookie, org string) error { return s.Gate.Admits(ctx, site.gate, cookie, org) },
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/address"
 	"github.com/caddy-invite/caddy-invite/internal/gate"
 	"github.com/caddy-invite/caddy-invite/internal/option"
+	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
 	"github.com/caddy-invite/caddy-invite/internal/policy"
 	"github.com/caddy-invite/caddy-invite/internal/web"
@@ -58,6 +59,13 @@ func (site *Site) Home() string {
 	return "/"
 }
 
+// opens returns pages.Site.Opens for a request that wants an organisation, or any.
+func (site *Site) opens(wanted string) func(org.Standing) bool {
+	return func(standing org.Standing) bool {
+		return (wanted == "" || wanted == standing.Org.ID) && site.gate.Admits(standing, site.Home())
+	}
+}
+
 // home returns the path for a link to the app that is not made for one site: theirs, if all agree.
 func (s *Server) home() string {
 	if len(s.sites) == 0 || slices.ContainsFunc(s.sites, func(site *Site) bool { return site.Home() != s.sites[0].Home() }) {
@@ -89,6 +97,7 @@ func (s *Server) pagesSite(r *http.Request, site *Site) pages.Site {
 		IsBase:         web.Hostname(r) == s.settings.Host(),
 		TrustsUpstream: site.gate.TrustLogin != "",
 	}
+	at.Opens = site.opens(at.Org)
 	if at.Jar.Secure {
 		at.Origin = "https://" + strings.ToLower(r.Host)
 	}

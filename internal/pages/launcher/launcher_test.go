@@ -7,7 +7,9 @@ import (
 	"testing"
 
 	"github.com/caddy-invite/caddy-invite/internal/brand"
+	"github.com/caddy-invite/caddy-invite/internal/gate"
 	"github.com/caddy-invite/caddy-invite/internal/org"
+	"github.com/caddy-invite/caddy-invite/internal/server"
 	st "github.com/caddy-invite/caddy-invite/internal/server/servertest"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
@@ -55,6 +57,7 @@ func TestTheLauncherFollowsTheCurrentOrganisation(t *testing.T) {
 	s.Org("beta")
 	s.MakeGroups("acme", "eng", "")
 	bob := s.Join("acme", "bob@acme.test", "member")
+	bob.Open("/invite/account").Want(200, `href="/invite/apps"`)
 	s.Browser().Open("/invite/apps").At("/invite/login")
 	kit.Equal(t, "in no group", tiles(bob.Open("/invite/apps")), "wiki")
 	s.PutInGroups("acme", "bob@acme.test", "eng")
@@ -110,4 +113,27 @@ func TestTheLauncherShowsInTheReleasedTemplates(t *testing.T) {
 	kit.Equal(t, "apps", tiles(accept(s, invite(s, "bob@acme.test", "eng"))), "board wiki")
 	s.Mail.Next("bob@acme.test", "Acme")
 	s.Browser().Fetch("/invite/assets/style.css").Want(200, ".apps ")
+}
+
+func TestWithOneAppAnInviteeLandsInItIfTheSiteWouldRefuse(t *testing.T) {
+	s := st.Embedded(t, nil)
+	for name, site := range map[string]gate.Options{"app": {App: "board"}, "org": {Org: "beta"}, "role": {Role: "admin"}} {
+		s.Load(func(c *st.Config) { threeApps(c); c.Options = site })
+		accept(s, invite(s, name+"@acme.test")).At("/wiki/")
+	}
+}
+
+func TestUnderCentralSignInTheLinksSiteDecidesTheLandingAndARefusalNamesAdmins(t *testing.T) {
+	s := st.Embedded(t, nil)
+	s.Org("beta")
+	s.Join("acme", "ada@acme.test", "owner")
+	s.Join("beta", "boss@beta.test", "owner")
+	others := s.Others()
+	books := others.URL("books.test")
+	kit.Must(t, others.Load(threeApps, st.Other{Host: "books.test", SiteOptions: server.SiteOptions{Options: gate.Options{App: "books", SignIn: "central"}}}))
+	accept(s, strings.Replace(invite(s, "bob@acme.test"), s.URL, books, 1)).At("/wiki/")
+
+	eve := s.Join("beta", "eve@beta.test", "member")
+	s.Add(eve, "acme", "eve@beta.test", "member")
+	kit.Lacks(t, eve.Open(books+"/").Want(403, "Books needs the role admin", "mailto:boss@beta.test").Body, "ada@")
 }
