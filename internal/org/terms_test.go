@@ -134,7 +134,7 @@ func TestPagesShowTheTermsThatWillBeGiven(t *testing.T) {
 		autoJoinAs(s, "eve@acme.test")
 		approve().Want(400, "has changed", "as editor")
 		s.Invite("acme", "eve@acme.test", guestViewer)
-		s.API("GET /orgs/acme/requests", "").Want(200, `"role":"viewer","until":"2131`)
+		s.API("GET /orgs/acme/requests", "").Want(200, `"role":"viewer"`, `"until":"2131`)
 		s.API("POST /orgs/acme/requests/"+requests(s)[0].ID+"/approve", "").Want(200, `"role":"viewer"`)
 	})
 }

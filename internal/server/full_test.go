@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/caddy-invite/caddy-invite/internal/api"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/server/servertest"
@@ -136,10 +137,21 @@ func TestPeopleEndAccessOnThePagesOfAFullStore(t *testing.T) {
 	})
 }
 
+func TestAnOwnerIsDeclaredAndAnInvitationLoweredInAFullStore(t *testing.T) {
+	eachFillable(t, nil, func(t *testing.T, s fillable) {
+		inv := s.Invite("acme", "bob@acme.test", `"role":"admin"`)
+		s.fill()
+		s.API("PATCH /orgs/acme/invites/"+inv.ID, `{"role":"member"}`).Want(200)
+		s.Load(func(c *servertest.Config) { c.Declared = map[string]org.Declaration{"globex": {Owner: "ada@globex.test"}} })
+		kit.Equal(t, "the owner's invitations", len(kit.All[api.Invite](s.Site.Site, "/orgs/globex/invites")), 1)
+		s.wantStillFull()
+	})
+}
+
 func TestSigningInToAFullStoreWorksWithinLimits(t *testing.T) {
 	eachFillable(t, func(c *servertest.Config) {
 		c.Passkeys, c.AccountLimits.Login = true, store.Rate{Count: 2, Window: time.Hour}
-	}, func(t *testing.T, s fillable) {
+	}, func(_ *testing.T, s fillable) {
 		code, _, _ := s.Enrol(s.Join("acme", "ada@acme.test", "admin"))
 		passkey := s.AddPasskey(s.Join("acme", "bob@acme.test", "admin"))
 		s.fill()

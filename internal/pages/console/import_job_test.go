@@ -74,7 +74,7 @@ func TestALongImportShowsItsProgressAndOutlivesItsServer(t *testing.T) {
 	})
 }
 
-func TestAnImportStopsWithItsAdminAndGoesOnWithoutInvitingTwice(t *testing.T) {
+func TestAStoppedImportGoesOnWithoutInvitingTwice(t *testing.T) {
 	st.EachStore(t, nil, func(t *testing.T, s *st.Site) {
 		s.Join("acme", "ada@acme.test", "owner")
 		bob := s.Join("acme", "bob@acme.test", "admin")
@@ -88,20 +88,28 @@ func TestAnImportStopsWithItsAdminAndGoesOnWithoutInvitingTwice(t *testing.T) {
 		_, err := s.Orgs.Import(t.Context(), actor, "acme", []roster.Row{{Email: "p0@acme.test"}, {Email: "p1@acme.test"}}, org.Import{NoMail: true})
 		kit.Must(t, err)
 		s.Revoke(kit.All[api.Invite](s.Site, "/orgs/acme/invites?q=p0@")[0]).Want(200)
-		member := "PATCH /orgs/acme/members/" + s.Member("acme", "bob@acme.test").ID
-		s.API(member, `{"role":"member"}`).Want(200)
+		bob.Post(path, "stop", "true").Want(200)
 		s.Load(nil)
-		kit.Eventually(t, "it has stopped", func() bool { return strings.Contains(s.Contents(), `"stopped":`) })
-		kit.Equal(t, "mails", queuedMail(s), 0)
-
-		s.API(member, `{"role":"admin"}`).Want(200)
 		bob.Open(importTab).Want(200, "has stopped")
-		bob.Open(path).Want(200, "Only owners and admins")
+		kit.Equal(t, "mails", queuedMail(s), 0)
 		bob.Post(path, "resume", "true").Want(200)
 		awaitPage(s, bob, path, "1001 invited")
 		kit.Equal(t, "mails, without the two from before", queuedMail(s), 999)
 		kit.Equal(t, "invitations of the one who was revoked", len(kit.All[api.Invite](s.Site, "/orgs/acme/invites?q=p0@")), 1)
 	})
+}
+
+func TestAnImportEndsForGoodWithItsAdminsRights(t *testing.T) {
+	s := st.Embedded(t, nil)
+	s.Join("acme", "ada@acme.test", "owner")
+	bob := s.Join("acme", "bob@acme.test", "admin")
+	path, member := confirmUnattended(s, bob), "PATCH /orgs/acme/members/"+s.Member("acme", "bob@acme.test").ID
+	s.API(member, `{"role":"member"}`).Want(200)
+	s.Load(nil)
+	kit.Eventually(t, "it has stopped", func() bool { return strings.Contains(s.Contents(), `"stopped":`) })
+	s.API(member, `{"role":"admin"}`).Want(200)
+	bob.Post(path, "resume", "true").Want(404, "Upload the list again")
+	kit.Equal(t, "mails", queuedMail(s), 0)
 }
 
 func TestARemovedAdminsImportInvitesNobody(t *testing.T) {

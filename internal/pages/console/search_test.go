@@ -31,8 +31,8 @@ func TestASearchKeepsItsWordsOnTheNextPage(t *testing.T) {
 	s.API("POST /orgs/acme/imports?send_email=false", st.Addresses(60)).Want(200)
 	const invites = "/invite/admin/acme/invites"
 	first := ada.Open(invites+"?q=p&status=pending").Want(200, "Next page")
-	link := first.Body[strings.Index(first.Body, "?cursor="):]
+	_, link, _ := strings.Cut(first.Body, "?cursor=")
 	link, _, _ = strings.Cut(link, `"`)
-	second := ada.Open(invites + strings.ReplaceAll(link, "&amp;", "&")).Want(200)
+	second := ada.Open(invites + "?cursor=" + strings.ReplaceAll(link, "&amp;", "&")).Want(200)
 	kit.Equal(t, "rows", strings.Count(first.Body+second.Body, `name="id"`), 60)
 }
