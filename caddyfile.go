@@ -54,7 +54,7 @@ func (a *App) options(p *parser) options {
 		"roles":                   p.list(&a.Roles),
 		"limit":                   named(p, &a.Limits, func(_ string, l *Limit) error { return l.parse(p, "limit <name>") }),
 		"org":                     named(p, &a.Orgs, func(path string, o *OrgConfig) error { return p.block(path, o.options(p)) }),
-		"app":                     named(p, &a.Apps, func(path string, c *AppConfig) error { return p.block(path, c.options(p)) }),
+		"app":                     named(p, &a.Apps, func(path string, c *AppConfig) error { return p.block(path, c.options(p, path)) }),
 		"prefix":                  p.text(&a.Prefix),
 		"cookie_domain":           p.text(&a.CookieDomain),
 		"cache_size":              p.number(&a.CacheSize),
@@ -170,7 +170,7 @@ func (o *OrgConfig) options(p *parser) options {
 	}
 }
 
-func (c *AppConfig) options(p *parser) options {
+func (c *AppConfig) options(p *parser, path string) options {
 	return options{
 		"name":  p.text(&c.Name),
 		"url":   p.text(&c.URL),
@@ -178,6 +178,17 @@ func (c *AppConfig) options(p *parser) options {
 		"org":   p.text(&c.Org),
 		"role":  p.text(&c.Role),
 		"group": p.list(&c.Groups),
+		"oidc": given(&c.OIDC, func(o *AppOIDCConfig) subdirective {
+			return once(func() error { return p.block(path+" oidc", o.options(p)) })
+		}),
+	}
+}
+
+func (c *AppOIDCConfig) options(p *parser) options {
+	return options{
+		"client_secret":             p.text(&c.ClientSecret),
+		"redirect_uris":             p.list(&c.RedirectURIs),
+		"post_logout_redirect_uris": p.list(&c.PostLogoutRedirectURIs),
 	}
 }
 

@@ -156,6 +156,21 @@ type AppConfig struct {
 
 	// Only the members of any one of these groups.
 	Groups []string `json:"groups,omitempty"`
+
+	// Makes the app a client of this module's OpenID Connect provider. Its client id is the app's id.
+	OIDC *AppOIDCConfig `json:"oidc,omitempty"`
+}
+
+// AppOIDCConfig is an app as an OpenID Connect client.
+type AppOIDCConfig struct {
+	// Without it, the client is a public one, and must use PKCE.
+	ClientSecret string `json:"client_secret,omitempty"`
+
+	// Required. Where the app may have people sent back to, each written exactly.
+	RedirectURIs []string `json:"redirect_uris,omitempty"`
+
+	// Where it may have them sent after signing out, beside the app's URL.
+	PostLogoutRedirectURIs []string `json:"post_logout_redirect_uris,omitempty"`
 }
 
 // HeadersConfig says which headers tell the app who is calling.

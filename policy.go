@@ -73,6 +73,9 @@ func (config *AppConfig) compile(c *checker, s *settings, id string) *org.App {
 	for _, group := range app.Groups {
 		c.Check(option+" group", org.CheckGroupID(group))
 	}
+	if config.OIDC != nil {
+		app.OIDC = config.OIDC.compile(c, option+" oidc")
+	}
 	return app
 }
 

@@ -16,6 +16,14 @@ type App struct {
 
 	Org, Role string   // each must hold, unless it is empty
 	Groups    []string // any one of them, unless there are none
+
+	OIDC *OIDCClient // nil unless it signs people in by OpenID Connect
+}
+
+// OIDCClient is an app as the OpenID Connect provider knows it.
+type OIDCClient struct {
+	Secret                       string // empty for a public client
+	RedirectURIs, PostLogoutURIs []string
 }
 
 // Standing is what access goes by: an organisation, and the role and groups that someone has or would have in it.
