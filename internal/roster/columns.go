@@ -97,7 +97,10 @@ func (cs Columns) Summary() string {
 	for _, kind := range []struct {
 		use  Use
 		what string
-	}{{AsEmail, "addresses"}, {AsName, "names"}, {AsRole, "roles"}, {AsGroups, "groups"}, {AsUntil, "end dates"}, {AsStatus, "status"}} {
+	}{
+		{AsEmail, "addresses"}, {AsUsername, "user names"}, {AsHash, "password hashes"},
+		{AsName, "names"}, {AsRole, "roles"}, {AsGroups, "groups"}, {AsUntil, "end dates"}, {AsStatus, "status"},
+	} {
 		if used := cs.Used(kind.use); len(used) > 0 {
 			parts = append(parts, kind.what+" from "+used.String())
 		}

@@ -14,6 +14,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
+const westernNote = "The file is not Unicode, and was read as Western European (Windows-1252). Check the accents in the names."
+
 var errNotText = unreadable("This is not a CSV, TSV, text, vCard, .xlsx or .ods file. Save the list as one of those.")
 
 // marked returns the Unicode encoding that the first bytes show, or nil.
@@ -75,7 +77,7 @@ func readLegacy(data []byte, o Options) (*List, error) {
 	}
 	odd := slices.IndexFunc(list.Rows, garbled)
 	if odd < 0 {
-		list.Notes = append(list.Notes, "The file is not Unicode, and was read as Western European (Windows-1252). Check the accents in the names.")
+		list.Notes = append(list.Notes, westernNote)
 		return list, nil
 	}
 	// Old Macs and DOS keep their accented letters where Windows keeps punctuation.

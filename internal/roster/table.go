@@ -35,6 +35,10 @@ type layout struct {
 	refusal  *fault.Error // it is a table, but the caller has to choose a column
 }
 
+func newLayout(rows []record) *layout {
+	return &layout{body: rows, email: none, spare: none, name: none, first: none, last: none, role: none, until: none, left: none, groups: none}
+}
+
 func sample(rows iter.Seq[record]) (some []record) {
 	for r := range rows {
 		if some = append(some, r); len(some) == sampleRows {
@@ -95,7 +99,7 @@ func columns(rows []record, keep func(column int) bool) (kept []int) {
 
 // findLayout returns nil for rows that are no table. If they are known to be one, that takes less to show.
 func findLayout(rows []record, o Options, known bool) *layout {
-	l := &layout{body: rows, email: none, spare: none, name: none, first: none, last: none, role: none, until: none, left: none, groups: none}
+	l := newLayout(rows)
 	for i, r := range rows {
 		if startsBody(r) {
 			break
