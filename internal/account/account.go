@@ -11,6 +11,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/mail"
+	"github.com/caddy-invite/caddy-invite/internal/oldhash"
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/text"
@@ -33,14 +34,15 @@ var (
 	errSignedOut = fault.New(fault.Unauthorized, "Your sign-in has ended. Sign in again.")
 )
 
-// Account is a person who has proved an address.
+// Account is a person who has proved an address, or whom the operator has adopted from another app.
 type Account struct {
 	ID        string    `json:"id"`
 	Email     string    `json:"email"`
 	Name      string    `json:"name"`
 	Handle    string    `json:"handle"`
 	Username  string    `json:"username,omitempty"`
-	Password  string    `json:"password,omitempty"` // argon2id, in PHC form
+	Password  string    `json:"password,omitempty"` // argon2id, in PHC form; or oldHashPrefix and an adopted hash
+	Unproved  bool      `json:"unproved,omitempty"` // adopted, and nobody has shown since that the address is theirs
 	Disabled  bool      `json:"disabled,omitempty"`
 	Epoch     int       `json:"epoch,omitempty"` // raising it ends every sign-in at once
 	Org       string    `json:"org,omitempty"`   // where a new sign-in starts
@@ -89,11 +91,13 @@ type Service struct {
 	cfg   Config
 	db    *store.DB
 	codes outbox.Kind[codeMail]
+
+	timings timings
 }
 
 // New registers the service's jobs with the outbox.
 func New(cfg Config) *Service {
-	s := &Service{cfg: cfg, db: cfg.DB}
+	s := &Service{cfg: cfg, db: cfg.DB, timings: timings{byScheme: map[oldhash.Scheme]timing{}}}
 	s.codes = outbox.Register(cfg.Outbox, "code", outbox.Carrier[codeMail]{Send: s.mailCode})
 	return s
 }
@@ -122,13 +126,7 @@ func (s *Service) Create(ctx context.Context, email, name string, password *stri
 	if err := s.register(ctx, a); err != nil {
 		return nil, err
 	}
-	err = s.db.Update(ctx, Partition(email), func(tx *store.Tx) error {
-		if tx.Has(accountRecord) {
-			return ErrExists
-		}
-		s.save(tx, a, "account.created", email, audit.Data{})
-		return nil
-	})
+	err = s.insert(ctx, a, email, audit.Data{})
 	if errors.Is(err, ErrExists) {
 		return nil, errors.Join(err, s.unregister(ctx, a))
 	}
@@ -136,6 +134,16 @@ func (s *Service) Create(ctx context.Context, email, name string, password *stri
 		return nil, err
 	}
 	return a, nil
+}
+
+func (s *Service) insert(ctx context.Context, a *Account, actor string, data audit.Data) error {
+	return s.db.Update(ctx, Partition(a.Email), func(tx *store.Tx) error {
+		if tx.Has(accountRecord) {
+			return ErrExists
+		}
+		s.save(tx, a, "account.created", actor, data)
+		return nil
+	})
 }
 
 // FindOrCreate returns the account of an address that the caller has seen proved, with no password if it is new.
@@ -253,7 +261,7 @@ func (s *Service) Events(ctx context.Context, a *Account, filter audit.Filter, p
 // Erase deletes a disabled account and all that hangs on it. The account's record goes last, so
 // that after a crash a repeat finds it. Organisations must have forgotten the person first.
 func (s *Service) Erase(ctx context.Context, a *Account, actor string) error {
-	if err := s.unregister(ctx, a); err != nil {
+	if err := errors.Join(s.unregister(ctx, a), s.dropOldHashEntry(ctx, oldHashEntry(a))); err != nil {
 		return err
 	}
 	for done := false; !done; {

@@ -37,7 +37,10 @@ var (
 )
 
 // hashing is a turn at computing hashes.
-type hashing struct{ worked time.Duration }
+type hashing struct {
+	worked time.Duration
+	onOld  time.Duration // the part of that which an old hash took
+}
 
 func beginHashing(ctx context.Context) (*hashing, error) {
 	defer waiting.Add(-1)
@@ -69,9 +72,21 @@ func (h *hashing) derive(password string, salt []byte, memory, passes uint32) []
 	return argon2.IDKey([]byte(norm.NFKC.String(password)), salt, passes, memory, 1, 32)
 }
 
-// verify does the same work where there is no hash to compare with.
+func (h *hashing) matchesOld(password, encoded string) bool {
+	start := time.Now()
+	old, ok := parseOld(encoded)
+	ok = ok && old.Matches(password)
+	h.onOld = time.Since(start)
+	h.worked += h.onOld
+	return ok
+}
+
+// verify does the same work where there is no hash of ours to compare with.
 func (h *hashing) verify(password, encoded string) (bool, error) {
-	if encoded == "" {
+	if isOld(encoded) && h.matchesOld(password, encoded) {
+		return true, nil
+	}
+	if encoded == "" || isOld(encoded) {
 		h.derive(password, make([]byte, 16), argonMemory, argonPasses)
 		return false, nil
 	}

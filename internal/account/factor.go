@@ -38,8 +38,11 @@ type TOTP struct {
 func (a *Account) HasFactor() bool { return a.TOTP != nil || len(a.Passkeys) > 0 }
 
 // Lacks reports whether a proof is only half a sign-in. A passkey is a way in of its own, and does
-// not make the others ask for more; an authenticator app does.
-func (a *Account) Lacks(proof Proof) bool { return a.TOTP != nil && !proof.SecondFactor }
+// not make the others ask for more; an authenticator app does. The first proof of an adopted address
+// needs any factor there is: a mailbox must not remove one, and a stranger's must not stay.
+func (a *Account) Lacks(proof Proof) bool {
+	return !proof.SecondFactor && (a.TOTP != nil || (a.Unproved && a.HasFactor() && proof.provesAddress()))
+}
 
 // NewTOTP returns a key to show to the person. Nothing is stored until they confirm it.
 func NewTOTP(product, email string) (*otp.Key, error) {

@@ -45,17 +45,21 @@ func nameKey(name string) string { return nameRecord + strings.ToLower(name) }
 
 // register gives a new account its handle, and makes its id findable.
 func (s *Service) register(ctx context.Context, a *Account) error {
+	return s.db.Update(ctx, store.Directory, func(tx *store.Tx) error {
+		claimHandleAndID(tx, a)
+		return nil
+	})
+}
+
+func claimHandleAndID(tx *store.Tx, a *Account) {
 	local, _, _ := strings.Cut(a.Email, "@")
 	stem := notInHandle.ReplaceAllString(local, "-")
 	stem = cmp.Or(strings.Trim(stem[:min(len(stem), 34)], "-"), "user")
-	return s.db.Update(ctx, store.Directory, func(tx *store.Tx) error {
-		for a.Handle = ""; a.Handle == "" || tx.Has(nameKey(a.Handle)); {
-			a.Handle = stem + "-" + token.Random(5)
-		}
-		store.Put(tx, nameKey(a.Handle), claim{Person: Partition(a.Email), At: a.CreatedAt})
-		store.Put(tx, idRecord+a.ID, claim{Person: Partition(a.Email)})
-		return nil
-	})
+	for a.Handle = ""; a.Handle == "" || tx.Has(nameKey(a.Handle)); {
+		a.Handle = stem + "-" + token.Random(5)
+	}
+	store.Put(tx, nameKey(a.Handle), claim{Person: Partition(a.Email), At: a.CreatedAt})
+	store.Put(tx, idRecord+a.ID, claim{Person: Partition(a.Email)})
 }
 
 func (s *Service) unregister(ctx context.Context, a *Account) error {
@@ -136,16 +140,36 @@ func (s *Service) checkUsername(ctx context.Context, tx *store.Tx, email, name s
 	return nil
 }
 
+func (s *Service) claimUsername(ctx context.Context, tx *store.Tx, email, name string) error {
+	if err := s.checkUsername(ctx, tx, email, name); err != nil {
+		return err
+	}
+	store.Put(tx, nameKey(name), claim{Person: Partition(email), At: tx.Now()})
+	return nil
+}
+
+// IsUsername reports whether a text has the form of a user name.
+func IsUsername(typed string) bool { return username.MatchString(typed) }
+
+// addressOfUsername returns the address of the account with a user name. Where there is none it reads
+// as much, and returns a stand-in that no account can have.
+func (s *Service) addressOfUsername(ctx context.Context, name string) (string, error) {
+	standIn := nameKey(name)
+	c, err := store.Load[claim](ctx, s.db, store.Directory, nameKey(name))
+	if err != nil {
+		return "", err
+	}
+	a, err := store.Load[Account](ctx, s.db, cmp.Or(c, &claim{Person: Partition(standIn)}).Person, accountRecord)
+	if a == nil || !strings.EqualFold(a.Username, name) {
+		return standIn, err
+	}
+	return a.Email, nil
+}
+
 // SetUsername maps an account to a name in the app, or to none. It is for the operator alone.
 func (s *Service) SetUsername(ctx context.Context, of *Account, name, actor string) (*Account, error) {
 	if name != "" {
-		err := s.db.Update(ctx, store.Directory, func(tx *store.Tx) error {
-			if err := s.checkUsername(ctx, tx, of.Email, name); err != nil {
-				return err
-			}
-			store.Put(tx, nameKey(name), claim{Person: Partition(of.Email), At: tx.Now()})
-			return nil
-		})
+		err := s.db.Update(ctx, store.Directory, func(tx *store.Tx) error { return s.claimUsername(ctx, tx, of.Email, name) })
 		if err != nil {
 			return nil, err
 		}

@@ -2,6 +2,7 @@ package account
 
 import (
 	"context"
+	"time"
 	"unicode/utf8"
 
 	"github.com/caddy-invite/caddy-invite/internal/audit"
@@ -11,60 +12,100 @@ import (
 
 const minPassword, maxPassword = 8, 256
 
-var errWrongPassword = fault.New(fault.Unauthorized, "That address and password do not match.").On("password")
+// An address and a user name each have a visible counter, since a shared one would tell a stranger that
+// the two belong together. eitherCounter keeps that from doubling the guesses, and never shows.
+const (
+	nameCounter   = "logins-by-name"
+	eitherCounter = "logins-by-either"
+)
+
+var (
+	errWrongPassword = fault.New(fault.Unauthorized, "That address and password do not match.").On("password")
+	errWrongForName  = fault.New(fault.Unauthorized, "That user name and password do not match.").On("password")
+)
 
 // CheckPassword returns the account that a canonical address and a password open. Whether or not
 // the address has an account, a failure takes the same steps and gets the same answer.
 func (s *Service) CheckPassword(ctx context.Context, c Client, email, password string) (*Account, error) {
-	part, rate := Partition(email), s.cfg.Limits.Login
+	return s.checkPassword(ctx, c, guess{email: email, password: password, counter: loginCounter}, errWrongPassword)
+}
+
+// CheckPasswordByName is CheckPassword for a user name, in any case.
+func (s *Service) CheckPasswordByName(ctx context.Context, c Client, name, password string) (*Account, error) {
+	email, err := s.addressOfUsername(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	return s.checkPassword(ctx, c, guess{email: email, password: password, counter: nameCounter}, errWrongForName)
+}
+
+// guess is a password to try, and the counters that it goes on.
+type guess struct{ email, password, counter, either string }
+
+func (s *Service) checkPassword(ctx context.Context, c Client, g guess, wrong error) (*Account, error) {
+	part, rate := Partition(g.email), s.cfg.Limits.Login
 	// Refuse before the queue, so that those past a limit take no place in it.
 	if err := s.checkClient(ctx, c); err != nil {
 		return nil, err
 	}
-	counter, err := s.counterFor(ctx, c, email, loginCounter)
+	browser, err := s.counterFor(ctx, c, g.email, "")
 	if err != nil {
 		return nil, err
 	}
-	if err := s.db.View(ctx, part, func(tx *store.Tx) error { return within(tx, counter, rate) }); err != nil {
+	g.counter, g.either = g.counter+browser, eitherCounter+browser
+	if err := s.db.View(ctx, part, func(tx *store.Tx) error { return within(tx, g.counter, rate) }); err != nil {
 		return nil, err
 	}
-	a, err := s.tryPassword(ctx, counter, email, password)
+	a, padding, err := s.tryPassword(ctx, g)
 	if err != nil {
 		return nil, err
 	}
 	if a == nil {
-		return nil, s.failed(ctx, c, errWrongPassword)
+		err := s.failed(ctx, c, wrong)
+		pause(ctx, padding)
+		return nil, err
+	}
+	if isOld(a.Password) {
+		a = s.rehash(ctx, a, g.password)
 	}
 	return a, s.db.Update(ctx, part, func(tx *store.Tx) error {
 		tx.EvenWhenFull()
-		tx.Take(counter, rate, -1)
+		if tx.Take(g.counter, rate, -1); a.Username != "" {
+			tx.Take(g.either, rate, -1)
+		}
 		return nil
 	})
 }
 
 // tryPassword counts the attempt as a failure beforehand, so that parallel guesses get no extra tries.
-func (s *Service) tryPassword(ctx context.Context, counter, email, password string) (a *Account, err error) {
+// For a wrong password it returns no account, and how long the answer must wait.
+func (s *Service) tryPassword(ctx context.Context, g guess) (a *Account, padding time.Duration, err error) {
 	h, err := beginHashing(ctx)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	var right bool
 	defer func() { h.end(!right) }()
 	var hash string
-	err = s.db.Update(ctx, Partition(email), func(tx *store.Tx) error {
+	err = s.db.Update(ctx, Partition(g.email), func(tx *store.Tx) error {
 		hash = ""
-		if a = store.Get[Account](tx, accountRecord); a != nil {
+		tx.PrefetchCounters(g.counter, g.either)
+		if a = store.Get[Account](tx, accountRecord); a != nil && (a.Username == "" || take(tx, g.either, s.cfg.Limits.Login) == nil) {
 			hash = a.Password
 		}
-		return take(tx, counter, s.cfg.Limits.Login)
+		return take(tx, g.counter, s.cfg.Limits.Login)
 	})
 	if err == nil {
-		right, err = h.verify(password, hash)
+		right, err = h.verify(g.password, hash)
 	}
-	if !right {
-		return nil, err
+	switch {
+	case err != nil:
+		return nil, 0, err
+	case right:
+		return a, 0, nil
 	}
-	return a, nil
+	costs, err := s.oldCosts(ctx)
+	return nil, s.padding(costs, h.onOld), err
 }
 
 // hashNewPassword holds the rules for every password that is set.
@@ -99,10 +140,12 @@ func (s *Service) SetPassword(ctx context.Context, v *Visitor, password string) 
 		return err
 	}
 	return s.changeOwn(ctx, v, func(tx *store.Tx, v *Visitor) error {
-		v.Password = hash
+		s.replacePassword(ctx, tx, v.Account, hash)
 		s.endOtherSessions(tx, v)
 		s.endOtherWaysIn(ctx, tx, v.Account)
-		tx.Delete(loginCounter) // so that other people's guesses do not keep the new password out
+		for _, counter := range []string{loginCounter, nameCounter, eitherCounter} {
+			tx.Delete(counter) // so that other people's guesses do not keep the new password out
+		}
 		s.save(tx, v.Account, "password.changed", v.Email, audit.Data{})
 		return nil
 	})

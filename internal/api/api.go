@@ -95,6 +95,7 @@ var routes = []route{
 	{"PATCH /orgs/{org}/groups/{id}", (*Server).renameGroup},
 	{"DELETE /orgs/{org}/groups/{id}", (*Server).deleteGroup},
 	{"POST /orgs/{org}/imports", (*Server).importRoster},
+	{"POST /orgs/{org}/adoptions", (*Server).adopt},
 	{"POST /orgs/{org}/keys", (*Server).createKey},
 	{"GET /orgs/{org}/keys", (*Server).listKeys},
 	{"DELETE /orgs/{org}/keys/{id}", (*Server).revokeKey},
@@ -190,7 +191,10 @@ func (c *call) id() string  { return c.PathValue("id") }
 
 func (c *call) query(name string) string { return c.URL.Query().Get(name) }
 
-func (c *call) isImport() bool { return strings.HasSuffix(c.Pattern, "/imports") }
+// isImport reports whether the body is a file of people.
+func (c *call) isImport() bool {
+	return strings.HasSuffix(c.Pattern, "/imports") || strings.HasSuffix(c.Pattern, "/adoptions")
+}
 
 func (c *call) body() ([]byte, error) {
 	if c.raw != nil {

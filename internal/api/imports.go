@@ -32,14 +32,25 @@ func (c *call) flag(name string, usual bool) (bool, error) {
 	return value, nil
 }
 
+func (c *call) checkParameters(what string, known []string) error {
+	for name := range c.URL.Query() {
+		if !slices.Contains(known, name) {
+			return fault.New(fault.InvalidRequest, "%s takes %s, but not %.40s.", what, text.List(known), name)
+		}
+	}
+	return nil
+}
+
+func (c *call) groups() []string {
+	return strings.Fields(strings.ReplaceAll(strings.Join(c.URL.Query()["groups"], ","), ",", " "))
+}
+
 func (s *Server) importRoster(c *call) error {
 	if _, _, err := s.orgs.Get(c.Context(), c.actor, c.org()); err != nil {
 		return err // before the work of reading the file
 	}
-	for name := range c.URL.Query() {
-		if !slices.Contains(importParameters, name) {
-			return fault.New(fault.InvalidRequest, "An import takes %s, but not %.40s.", text.List(importParameters), name)
-		}
+	if err := c.checkParameters("An import", importParameters); err != nil {
+		return err
 	}
 	dryRun, badDryRun := c.flag("dry_run", false)
 	mail, badMail := c.flag("send_email", true)
@@ -54,7 +65,7 @@ func (s *Server) importRoster(c *call) error {
 		return err
 	}
 	in := org.Import{Role: c.query("role"), Message: c.query("message"), DryRun: dryRun, NoMail: !mail, Reinvite: reinvite}
-	in.Groups = strings.Fields(strings.ReplaceAll(strings.Join(c.URL.Query()["groups"], ","), ",", " "))
+	in.Groups = c.groups()
 	report, err := s.orgs.ImportList(c.Context(), c.actor, c.org(), list, in)
 	return reply(c, http.StatusOK, func(report org.Report) Imported { return report }, report, err)
 }

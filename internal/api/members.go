@@ -19,12 +19,14 @@ type Member struct {
 	Until      *time.Time `json:"until"`
 	Groups     []string   `json:"groups"`
 	LastSeenAt *time.Time `json:"last_seen_at"`
+
+	AwaitingSignIn bool `json:"awaiting_sign_in"`
 }
 
 func presentMember(m *org.Member) Member {
 	return Member{
 		ID: m.ID, Email: m.Email, Name: m.Name, Role: m.Role, JoinedAt: m.JoinedAt.Truncate(time.Second), Until: orNull(m.Until),
-		Groups: array(m.Groups), LastSeenAt: orNull(m.LastSeenAt()),
+		Groups: array(m.Groups), LastSeenAt: orNull(m.LastSeenAt()), AwaitingSignIn: m.Awaited,
 	}
 }
 

@@ -79,7 +79,7 @@ func Install(root *cobra.Command) {
 	flags.String("url", "", "a site with the invite directive, with its prefix if that is not /invite (default $INVITE_URL)")
 	flags.String("token-file", "", "a file with the operator token or an API key (default $INVITE_API_KEY or $INVITE_OPERATOR_TOKEN)")
 	flags.Bool("json", false, "print JSON instead of a table")
-	root.AddCommand(orgsCommand(), sendCommand(), listCommand(), resendCommand(), revokeCommand(), mailCommand(), retryCommand(), linksCommand(), groupsCommand(), membersCommand(), importCommand(), secretCommand())
+	root.AddCommand(orgsCommand(), sendCommand(), listCommand(), resendCommand(), revokeCommand(), mailCommand(), retryCommand(), linksCommand(), groupsCommand(), membersCommand(), importCommand(), adoptCommand(), secretCommand())
 }
 
 // Session is one run of a command.

@@ -99,28 +99,37 @@ func runImport(s *Session, args []string) error {
 	if err != nil {
 		return err
 	}
-	if used := result.Columns.Summary(); used != "" {
-		s.PrintErrln(text.Line(used))
-	}
-	for _, note := range result.Notes {
-		s.PrintErrln("Note:", text.Line(note))
-	}
+	printNotes(s, result)
 	verb := "to invite"
 	if !s.on("dry-run") {
-		if !confirm(s, result.Rows) {
+		if !confirm(s, outcomeTable, result.Rows, "to invite", "Send?") {
 			return errors.New("nothing was sent")
 		}
 		if verb, err = "invited", sendRows(s, path, result.Rows); err != nil {
 			return fmt.Errorf("%w; run it again to finish, and nobody is invited twice", err)
 		}
 	}
+	return printResult(s, outcomeTable, result, verb, !s.on("no-mail"))
+}
+
+func printNotes(s *Session, result api.Imported) {
+	if used := result.Columns.Summary(); used != "" {
+		s.PrintErrln(text.Line(used))
+	}
+	for _, note := range result.Notes {
+		s.PrintErrln("Note:", text.Line(note))
+	}
+}
+
+// printResult fails if some rows have.
+func printResult(s *Session, t table[org.Outcome], result api.Imported, verb string, mailed bool) (err error) {
 	if s.on("json") {
 		err = printJSON(s, result)
 	} else {
-		err = printRows(s, result.Rows, verb, s.on("dry-run") || !isTerminal(os.Stdout))
+		err = printRows(s, t, result.Rows, verb, s.on("dry-run") || !isTerminal(os.Stdout))
 	}
 	s.PrintErrln(summary(result.Rows, verb))
-	if invited, _, _ := org.Tally(result.Rows); invited > 0 && !s.on("dry-run") && !s.on("no-mail") {
+	if invited, _, _ := org.Tally(result.Rows); invited > 0 && !s.on("dry-run") && mailed {
 		s.PrintErrln("Their mail is queued.")
 	}
 	if err == nil && slices.ContainsFunc(result.Rows, org.Outcome.Failed) {
@@ -132,18 +141,18 @@ func runImport(s *Session, args []string) error {
 func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
 // printRows prints every row, or else those with a problem and a screenful of the others.
-func printRows(s *Session, rows []org.Outcome, verb string, all bool) error {
+func printRows(s *Session, t table[org.Outcome], rows []org.Outcome, verb string, all bool) error {
 	shown := slices.Clone(rows)
 	if _, _, failed := org.Tally(rows); !all && len(rows) > previewRows {
 		shown = org.FailedFirst(rows)[:max(failed, previewRows)]
 	}
 	for i := range shown {
 		shown[i].Groups = org.JoinGroups(shown[i].GroupsOr(s.list("groups")))
-		if shown[i].Result == org.Invited {
+		if shown[i].Result == org.Invited || shown[i].Result == org.Adopted {
 			shown[i].Result = verb
 		}
 	}
-	err := outcomeTable.print(s, shown)
+	err := t.print(s, shown)
 	if more := len(rows) - len(shown); more > 0 {
 		s.PrintErrf("… and %d more rows without a problem.\n", more)
 	}
@@ -155,13 +164,13 @@ func summary(rows []org.Outcome, verb string) string {
 	return fmt.Sprintf("%d %s, %d skipped, %d with a problem.", invited, verb, skipped, failed)
 }
 
-func confirm(s *Session, rows []org.Outcome) bool {
+func confirm(s *Session, t table[org.Outcome], rows []org.Outcome, verb, question string) bool {
 	if invited, _, _ := org.Tally(rows); invited == 0 || s.on("yes") || s.on("json") || !isTerminal(os.Stdin) {
 		return true
 	}
-	s.PrintErrln(summary(rows, "to invite"))
-	_ = printRows(s, rows, "to invite", false)
-	s.PrintErrf("%s Send? [y/N] ", summary(rows, "to invite"))
+	s.PrintErrln(summary(rows, verb))
+	_ = printRows(s, t, rows, verb, false)
+	s.PrintErrf("%s %s [y/N] ", summary(rows, verb), question)
 	answer, _ := bufio.NewReader(s.InOrStdin()).ReadString('\n')
 	return strings.HasPrefix(strings.ToLower(answer), "y")
 }

@@ -39,11 +39,16 @@ func membersCommand() *cobra.Command {
 	cmd := Command("members <org> [<id or address>]", "List members, or change or remove one", 1, 2, func(s *Session, args []string) error {
 		named, regroups := len(args) == 2, slices.ContainsFunc([]string{"groups", "add-groups", "remove-groups"}, s.Flags().Changed)
 		filter := url.Values{"q": {s.Text("search")}, "role": {s.Text("role")}, "group": {s.Text("group")}, "not_seen_days": {s.Text("not-seen-days")}}
+		if s.on("awaiting-sign-in") {
+			filter.Set("awaiting_sign_in", "true")
+		}
 		switch {
 		case named && s.on("remove") == (regroups || s.Text("role") != ""), !named && (regroups || s.on("remove")):
 			return Usage("name a member together with either --remove, or any of --role, --groups, --add-groups and --remove-groups")
 		case named && s.Text("group")+s.Text("not-seen-days") != "":
 			return Usage("--group and --not-seen-days narrow the list; to change a member's groups, use --groups")
+		case named && s.on("awaiting-sign-in"):
+			return Usage("--awaiting-sign-in narrows the list")
 		case s.Text("grants")+s.Text("keys") != "" && !s.on("remove"):
 			return Usage("--grants and --keys go with --remove")
 		case named:
@@ -56,6 +61,7 @@ func membersCommand() *cobra.Command {
 		}
 		return memberTable.printList(s, orgPath(args[0], "members"), filter)
 	})
+	cmd.Flags().Bool("awaiting-sign-in", false, "list only those who were adopted, and have not come yet")
 	cmd.Flags().String("search", "", "part of an address or a name")
 	cmd.Flags().Bool("csv", false, "print CSV")
 	cmd.Flags().String("role", "", "give the member this role; without a member, list those who have it")

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/web"
@@ -56,7 +57,20 @@ func MemberFilter(query url.Values) (f org.MemberFilter, err error) {
 			return f, org.ErrNotSeenDays
 		}
 	}
-	return f, nil
+	f.Awaited, err = Awaited(query)
+	return f, err
+}
+
+// AwaitedParameter narrows a list of members to those who were adopted, and have not come yet.
+const AwaitedParameter = "awaiting_sign_in"
+
+// Awaited reads that parameter.
+func Awaited(query url.Values) (bool, error) {
+	value := query.Get(AwaitedParameter)
+	if value != "" && value != "true" {
+		return false, fault.New(fault.InvalidRequest, "The parameter %s must be true, or left out.", AwaitedParameter).On(AwaitedParameter)
+	}
+	return value != "", nil
 }
 
 // Members is MatchingMembers with the filter that the API's parameters give.

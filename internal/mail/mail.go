@@ -31,6 +31,7 @@ const (
 	Renewal     Kind = "renewal"
 	Request     Kind = "request"
 	Approved    Kind = "approved"
+	Adopted     Kind = "adopted"
 	Guessing    Kind = "guessing"
 )
 
@@ -48,6 +49,9 @@ type Content struct {
 	Reason    string    `json:"reason,omitempty"`
 	Domain    string    `json:"domain,omitempty"`
 	ExpiresAt time.Time `json:"expires_at,omitzero"`
+
+	Username    string `json:"username,omitempty"`     // the recipient's, in the mail about an adoption
+	OldPassword bool   `json:"old_password,omitempty"` // their password is that of the old app
 
 	Inviter string `json:"-"` // the address of Person, in an invitation or a reminder
 

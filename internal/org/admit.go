@@ -7,9 +7,13 @@ import (
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
+	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/store"
 	"github.com/caddy-invite/caddy-invite/internal/store/receipt"
 )
+
+// errUnproved keeps an adopted password from what is meant for whoever has the mailbox.
+var errUnproved = fault.New(fault.SignInAgain, "First confirm that this address is yours, by signing in with a mailed code.")
 
 // wayIn finds, inside the admission's transaction, the grant that a person came by. For someone who
 // is a member already, the grant is ignored.
@@ -34,6 +38,9 @@ func (s *Service) admit(tx *store.Tx, person *account.Account, way wayIn, named 
 	if g, err = s.choose(tx, o, person.Email, g); err != nil {
 		return nil, err
 	}
+	if person.Unproved && g.via != viaAdoption {
+		return nil, errUnproved
+	}
 	if g.approval {
 		s.queueRequest(tx, o, person, g)
 		return &Membership{Org: o}, nil
@@ -48,7 +55,11 @@ func (s *Service) admit(tx *store.Tx, person *account.Account, way wayIn, named 
 		s.endInvite(tx, unusable, Superseded, person.Email)
 	}
 	m := &Member{ID: person.ID, Email: person.Email, Name: person.Name, Role: g.role, InGroups: o.liveGroups(g.groups), JoinedAt: tx.Now().Truncate(time.Millisecond), Until: g.until}
-	s.addMember(tx, m, g.via)
+	actor := m.Email
+	if g.via == viaAdoption {
+		m.Awaited, actor = true, g.by.String()
+	}
+	s.addMember(tx, m, g.via, actor)
 	return &Membership{Org: o, Member: m}, nil
 }
 

@@ -12,6 +12,7 @@ import (
 // The results of a row that are not error codes.
 const (
 	Invited   = "invited"
+	Adopted   = "adopted"
 	Duplicate = "duplicate"
 	Skipped   = "skipped"
 )
@@ -19,13 +20,14 @@ const (
 // Outcome is what became of a row, or would in a dry run.
 type Outcome struct {
 	roster.Row
-	Result string `json:"result"`
-	Detail string `json:"detail"`
+	Username string `json:"username,omitempty"` // in an adoption
+	Result   string `json:"result"`
+	Detail   string `json:"detail"`
 }
 
 // Failed reports whether a row needs somebody's attention: its person is neither in, invited nor left out on purpose.
 func (o Outcome) Failed() bool {
-	return !slices.Contains([]string{Invited, Duplicate, Skipped, string(fault.AlreadyMember), string(fault.AlreadyPending)}, o.Result)
+	return !slices.Contains([]string{Invited, Adopted, Duplicate, Skipped, string(fault.AlreadyMember), string(fault.AlreadyPending)}, o.Result)
 }
 
 // End returns the row's own end date, or the zero time.
@@ -41,11 +43,11 @@ func (o *Outcome) set(err error) {
 	}
 }
 
-// Tally counts the rows that are invited, that need no invitation, and that failed.
+// Tally counts the rows that are invited or adopted, that need no invitation, and that failed.
 func Tally(rows []Outcome) (invited, skipped, failed int) {
 	for _, row := range rows {
 		switch {
-		case row.Result == Invited:
+		case row.Result == Invited, row.Result == Adopted:
 			invited++
 		case row.Failed():
 			failed++

@@ -41,6 +41,8 @@ func goneByFile(row roster.Row, now time.Time) string {
 	return ""
 }
 
+const formerDetail = "They were a member, and were removed or left."
+
 // history tells whom an import must not invite again unasked. Reading an index takes a round trip for
 // each address, so it first looks whether the organisation has anything to find there.
 type history struct {
@@ -74,7 +76,7 @@ func (h history) gone(email string) string {
 		return ""
 	}
 	if h.wasMember(email) {
-		return "They were a member, and were removed or left."
+		return formerDetail
 	}
 	if r := loadRequest(h.tx, email); r != nil && r.Refused {
 		return "Their request to join was refused."

@@ -20,6 +20,7 @@ const (
 	ownerIndex     = "owners"
 	managerIndex   = "managers"
 	formerIndex    = "formers"
+	awaitedIndex   = "awaited"
 )
 
 var errMemberNotFound = fault.New(fault.MemberNotFound, "This organisation has no such member.")
@@ -34,6 +35,7 @@ type Member struct {
 	Until    time.Time `json:"until,omitzero"`     // set for a guest
 	Disabled bool      `json:"disabled,omitempty"` // a copy of the account's
 	Seen     Day       `json:"seen,omitempty"`
+	Awaited  bool      `json:"awaited,omitempty"` // adopted, and not seen since
 	InGroups
 }
 
@@ -62,6 +64,9 @@ func (s *Service) memberIndexes(m *Member) []string {
 	}
 	if m.Role != RoleMember {
 		names = append(names, roleIndex(m.Role))
+	}
+	if m.Awaited {
+		names = append(names, awaitedIndex)
 	}
 	for _, key := range m.GroupKeys {
 		names = append(names, groupIndex(key))
@@ -111,7 +116,7 @@ func (s *Service) putMember(tx *store.Tx, m *Member) {
 	tx.Notify(account.Partition(m.Email))
 }
 
-func (s *Service) addMember(tx *store.Tx, m *Member, via string) {
+func (s *Service) addMember(tx *store.Tx, m *Member, via, actor string) {
 	if stale := store.Get[Member](tx, memberRecord+m.Email); stale != nil {
 		s.deleteMember(tx, stale)
 	}
@@ -123,7 +128,7 @@ func (s *Service) addMember(tx *store.Tx, m *Member, via string) {
 	indexAlias(tx, m.Email)
 	data := m.data()
 	data.Via = via
-	s.cfg.Audit.Record(tx, "member.added", m.Email, data)
+	s.cfg.Audit.Record(tx, "member.added", actor, data)
 }
 
 func markFormer(tx *store.Tx, email string) {

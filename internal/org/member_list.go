@@ -17,12 +17,13 @@ type MemberFilter struct {
 	Query       string // anywhere in the name or address
 	Prefix      string // at the beginning of their words
 	Role, Group string
-	NotSeenDays int // have neither come nor joined for at least so many days
+	NotSeenDays int  // have neither come nor joined for at least so many days
+	Awaited     bool // were adopted, and have not come yet
 }
 
 func (f MemberFilter) keeps(sc scope, m *Member) bool {
 	m.resolve(sc.org)
-	return !ended(m.Until, sc.Now()) && text.Matches(f.Query, m.Email, m.Name) &&
+	return !ended(m.Until, sc.Now()) && text.Matches(f.Query, m.Email, m.Name) && (!f.Awaited || m.Awaited) &&
 		(f.Role == "" || m.Role == f.Role) && (f.Group == "" || slices.Contains(m.Groups, f.Group)) &&
 		(f.NotSeenDays == 0 || int(dayOf(sc.Now())-m.absentSince(sc.org)) >= f.NotSeenDays)
 }
@@ -37,6 +38,11 @@ func (s *Service) Members(ctx context.Context, actor Actor, org string, f Member
 		listing := store.Listing[Member]{Index: index, Prefix: memberRecord, Keep: func(m *Member) bool { return f.keeps(sc, m) }}
 		return search(ctx, s, sc.Tx, memberWords, listing, f.Prefix, paging)
 	})
+}
+
+// CountAwaited counts the members who were adopted, and have not come yet.
+func (s *Service) CountAwaited(ctx context.Context, actor Actor, org string) (int, error) {
+	return inspect(ctx, s, actor, org, func(sc scope) (int, error) { return sc.Count(awaitedIndex, store.Span{}), nil })
 }
 
 // memberListIndex checks a filter, and returns an index that has all whom it keeps.
@@ -55,6 +61,9 @@ func (s *Service) memberListIndex(ctx context.Context, sc scope, f *MemberFilter
 		if f.Role, err = s.Policy.ParseRole(f.Role); err != nil {
 			return "", err
 		}
+	}
+	if f.Awaited && f.Group == "" {
+		return awaitedIndex, nil
 	}
 	if f.Group != "" {
 		in, err := sc.org.parseGroups([]string{f.Group})

@@ -19,6 +19,9 @@ func (s *Service) AsOperator(v *account.Visitor) (Actor, error) {
 	if !s.IsOperator(v.Email) {
 		return Actor{}, ErrNotOperator
 	}
+	if v.Unproved {
+		return Actor{}, errUnproved
+	}
 	if err := s.cfg.Accounts.CheckRecentFactor(v); err != nil {
 		return Actor{}, err
 	}

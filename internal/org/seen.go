@@ -36,7 +36,10 @@ func (s *Service) noteSeen(org string, m *Member) {
 		_ = s.db.Update(context.Background(), partition(org), func(tx *store.Tx) error {
 			if m := memberOfAccount(tx, email, id); m != nil && m.Seen < today {
 				tx.EvenWhenFull() // or someone who comes daily would be listed as gone
-				m.Seen = today
+				if m.Awaited {
+					tx.Remove(awaitedIndex, email)
+				}
+				m.Seen, m.Awaited = today, false
 				store.Put(tx, memberRecord+email, m)
 			}
 			return nil

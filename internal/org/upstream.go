@@ -35,6 +35,11 @@ func (s *Service) UpstreamVisitor(ctx context.Context, email, wanted string, wel
 			v, err = accounts.Identify(ctx, credential)
 		}
 	}
+	if v != nil && v.Unproved {
+		if v.Account, err = accounts.NoteProof(ctx, v.Account, v.Session.Proof, nil); err != nil {
+			return nil, err
+		}
+	}
 	return v, err
 }
 

@@ -65,8 +65,12 @@ func (s *Service) setUsername(ctx context.Context, actor Actor, a *account.Accou
 	if err != nil {
 		return nil, err
 	}
-	return a, s.db.Update(ctx, account.Partition(a.Email), func(tx *store.Tx) error {
-		store.Put(tx, namedRecord, n.at)
+	return a, s.noteNamed(ctx, a.Email, n.at)
+}
+
+func (s *Service) noteNamed(ctx context.Context, email string, at time.Time) error {
+	return s.db.Update(ctx, account.Partition(email), func(tx *store.Tx) error {
+		store.Put(tx, namedRecord, at)
 		return nil
 	})
 }
@@ -110,20 +114,29 @@ func (s *Service) promiseUsername(ctx context.Context, org string, inv *Invite) 
 	if err := s.cfg.Accounts.CheckUsername(ctx, inv.Email, inv.Username); err != nil {
 		return err
 	}
-	name, mine := promisedRecord+s.cfg.Keys.Hash("username", strings.ToLower(inv.Username)), promise{Org: org, Key: address.Key(inv.Email)}
 	return s.db.Update(ctx, store.Directory, func(tx *store.Tx) error {
-		earlier := store.Get[promise](tx, name)
-		store.PutFor(tx, name, mine, inv.ExpiresAt.Sub(inv.CreatedAt))
-		if earlier == nil || earlier.Key == mine.Key {
-			return nil
-		}
-		return s.db.View(ctx, store.Org(earlier.Org), func(tx *store.Tx) error {
-			for _, other := range invitesAbout(tx, earlier.Key, store.Span{Reverse: true, Limit: batch}) {
-				if other != nil && other.StatusAt(tx.Now()) == Pending && strings.EqualFold(other.Username, inv.Username) {
-					return account.UsernameTaken(inv.Username)
-				}
+		err := s.checkNotPromised(ctx, tx, inv.Email, inv.Username)
+		store.PutFor(tx, s.promiseRecord(inv.Username), promise{Org: org, Key: address.Key(inv.Email)}, inv.ExpiresAt.Sub(inv.CreatedAt))
+		return err
+	})
+}
+
+func (s *Service) promiseRecord(name string) string {
+	return promisedRecord + s.cfg.Keys.Hash("username", strings.ToLower(name))
+}
+
+// checkNotPromised refuses a user name that is on a pending invitation for another address.
+func (s *Service) checkNotPromised(ctx context.Context, directory *store.Tx, email, name string) error {
+	earlier := store.Get[promise](directory, s.promiseRecord(name))
+	if earlier == nil || earlier.Key == address.Key(email) {
+		return nil
+	}
+	return s.db.View(ctx, store.Org(earlier.Org), func(tx *store.Tx) error {
+		for _, other := range invitesAbout(tx, earlier.Key, store.Span{Reverse: true, Limit: batch}) {
+			if other != nil && other.StatusAt(tx.Now()) == Pending && strings.EqualFold(other.Username, name) {
+				return account.UsernameTaken(name)
 			}
-			return nil
-		})
+		}
+		return nil
 	})
 }

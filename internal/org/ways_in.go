@@ -31,6 +31,7 @@ const (
 	viaInvitation = "invitation"
 	viaAutoJoin   = "auto_join"
 	viaLink       = "link"
+	viaAdoption   = "adoption"
 )
 
 var errInviterLeft = fault.New(fault.Forbidden, "Whoever invited you can no longer do so. Ask an admin for a new invitation.")
@@ -45,11 +46,12 @@ type grant struct {
 	until  time.Time
 	invite *Invite
 
-	domains  []string // on top of the organisation's own list
-	approval bool     // it only queues a request
-	approved bool     // it is an admin's answer to one
-	spend    func()   // takes one of a link's uses
-	shown    LinkRef  // for auto-join: the link whose terms the person has just been shown, if any
+	domains   []string // on top of the organisation's own list
+	approval  bool     // it only queues a request
+	approved  bool     // it is an admin's answer to one
+	returning bool     // the operator has asked for it to take a former member too
+	spend     func()   // takes one of a link's uses
+	shown     LinkRef  // for auto-join: the link whose terms the person has just been shown, if any
 }
 
 func (g grant) use() {
@@ -62,9 +64,13 @@ func (inv *Invite) grant() grant {
 	return grant{via: viaInvitation, id: inv.ID, role: inv.Role, groups: inv.GroupKeys, by: inv.InvitedBy, until: inv.Until, invite: inv}
 }
 
+func noSeats(o *Org) error {
+	return fault.New(fault.NoSeats, "All of %s's seats are taken. An admin can remove a member, or ask for more seats.", o.Name)
+}
+
 func checkSeat(tx *store.Tx, o *Org) error {
 	if o.Seats > 0 && !tx.Below(memberIndex, o.Seats) {
-		return fault.New(fault.NoSeats, "All of %s's seats are taken. An admin can remove a member, or ask for more seats.", o.Name)
+		return noSeats(o)
 	}
 	return nil
 }
@@ -72,7 +78,7 @@ func checkSeat(tx *store.Tx, o *Org) error {
 // choose is the one place that decides on which terms an address gets in, given the way that it came by.
 // An invitation goes before a link, and a link before auto-join. Pages show its answer, and admit gives it.
 func (w *WaysIn) choose(tx *store.Tx, o *Org, email string, g grant) (grant, error) {
-	if g = w.preferInvitation(tx, email, g); g.invite == nil {
+	if g = w.preferInvitation(tx, email, g); g.invite == nil && !g.returning {
 		if err := cmp.Or(checkNotFormer(tx, o, email, g), w.checkNotAsking(tx, o, email, g)); err != nil {
 			return g, err
 		}

@@ -35,6 +35,7 @@ var access = map[string]struct {
 	"GET /orgs/{org}/mail":                   {``, 200, 200},
 	"POST /orgs/{org}/mail/retry":            {``, 200, 200},
 	"POST /orgs/{org}/imports":               {`x@acme.test`, 200, 200},
+	"POST /orgs/{org}/adoptions":             {`old@acme.test:{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=`, 200, 403},
 	"GET /orgs/{org}/members":                {``, 200, 200},
 	"GET /orgs/{org}/members.csv":            {``, 200, 200},
 	"GET /orgs/{org}/members/{id}":           {``, 200, 200},

@@ -2,9 +2,6 @@ package console
 
 import (
 	"errors"
-	"io"
-	"mime/multipart"
-	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,7 +14,6 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/roster"
 	"github.com/caddy-invite/caddy-invite/internal/store/temp"
 	"github.com/caddy-invite/caddy-invite/internal/token"
-	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
 const previewRows = 100
@@ -101,39 +97,8 @@ func (r *request) importPage() error {
 	return pages.Show(r.Request, "admin-import", importPage{Last: last}, err)
 }
 
-// readUpload returns the file, and puts the other fields in the form. Nothing goes to disk.
-func (r *request) readUpload() (file []byte, err error) {
-	if !r.TakesUpload() {
-		return nil, nil
-	}
-	tooLarge := &http.MaxBytesError{Limit: roster.MaxBytes}
-	if r.HTTP.ContentLength > roster.MaxBytes+web.MaxBody {
-		return nil, web.Unreadable(tooLarge)
-	}
-	r.HTTP.Body = http.MaxBytesReader(r.W, r.HTTP.Body, roster.MaxBytes+web.MaxBody)
-	parts, err := r.HTTP.MultipartReader()
-	for err == nil {
-		var part *multipart.Part
-		if part, err = parts.NextPart(); err != nil {
-			break
-		}
-		var content []byte
-		if content, err = io.ReadAll(part); part.FormName() == "file" {
-			file = content
-		} else if part.FormName() == groupsField {
-			r.Form.Add(groupsField, string(content))
-		} else {
-			r.Form.Set(part.FormName(), string(content))
-		}
-	}
-	if err != io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
-		return nil, web.Unreadable(err)
-	}
-	return file, nil
-}
-
 func (r *request) upload() error {
-	data, err := r.readUpload()
+	data, err := r.ReadUpload(groupsField)
 	field, list := "file", upload{File: data, Charset: r.Form.Get("charset")}
 	if pasted := r.Form.Get("list"); strings.TrimSpace(pasted) != "" && len(data) > 0 {
 		err = fault.New(fault.InvalidRequest, "Choose a file or paste a list, not both.")

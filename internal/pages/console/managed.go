@@ -55,7 +55,7 @@ func (m *managed) Tabs() (tabs []tab) {
 // Later returns the address of the list's next page.
 func (m *managed) Later(cursor string) string {
 	query := url.Values{"cursor": {cursor}}
-	for _, name := range []string{"q", "status", "type", "role", "group", "not_seen_days"} {
+	for _, name := range []string{"q", "status", "type", "role", "group", "not_seen_days", "awaiting_sign_in"} {
 		if value := m.r.Form.Get(name); value != "" {
 			query.Set(name, value)
 		}

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -17,12 +18,14 @@ const absentDays = 90
 func (r *request) memberFilter() (org.MemberFilter, error) {
 	r.Suggest("q", r.Form.Get("prefix")) // the API's name for it
 	days, err := r.number("not_seen_days")
-	return org.MemberFilter{Prefix: r.Form.Get("q"), Role: r.Form.Get("role"), Group: r.Form.Get("group"), NotSeenDays: days}, err
+	awaited, badAwaited := export.Awaited(r.Form)
+	filter := org.MemberFilter{Prefix: r.Form.Get("q"), Role: r.Form.Get("role"), Group: r.Form.Get("group"), NotSeenDays: days, Awaited: awaited}
+	return filter, cmp.Or(err, badAwaited)
 }
 
 // filterPairs returns the filter as names and values, for an address that keeps it.
 func (r *request) filterPairs() (pairs []string) {
-	for _, name := range []string{"q", "role", "group", "not_seen_days"} {
+	for _, name := range []string{"q", "role", "group", "not_seen_days", export.AwaitedParameter} {
 		pairs = append(pairs, name, r.Form.Get(name))
 	}
 	return pairs
@@ -34,6 +37,8 @@ type membersPage struct {
 	Filtered              bool
 	Here, Export, NotSeen string
 	AbsentDays            int
+	Awaited               int
+	OnlyAwaited           string
 
 	ticked []string
 }
@@ -48,10 +53,14 @@ func (r *request) membersPage() error {
 	page := membersPage{
 		Roles: r.Orgs.Policy.Roles(), Filtered: filter != org.MemberFilter{}, AbsentDays: absentDays, ticked: r.Form["id"],
 		Here: m.Path("/members", r.filterPairs()...), Export: m.Path("/members.csv", r.filterPairs()...),
-		NotSeen: m.Path("/members", append(r.filterPairs(), "not_seen_days", strconv.Itoa(absentDays))...),
+		NotSeen:     m.Path("/members", append(r.filterPairs(), "not_seen_days", strconv.Itoa(absentDays))...),
+		OnlyAwaited: m.Path("/members", append(r.filterPairs(), export.AwaitedParameter, "true")...),
 	}
 	if err == nil {
 		page.Page, err = r.Orgs.Members(r.HTTP.Context(), m.actor, m.ID, filter, r.paging())
+	}
+	if err == nil {
+		page.Awaited, err = r.Orgs.CountAwaited(r.HTTP.Context(), m.actor, m.ID)
 	}
 	show := func() error { return pages.Render(r.Request, "admin-members", page) }
 	if err != nil {

@@ -117,6 +117,10 @@ func (r *request) signIn(a *account.Account, proof account.Proof) error {
 	if err := r.Identify(); err != nil {
 		return err
 	}
+	a, err := r.Accounts.NoteProof(ctx, a, proof, r.Visitor)
+	if err != nil {
+		return err
+	}
 	cookie, v, err := r.Accounts.SignIn(ctx, a, proof, r.Site.Client)
 	if err != nil {
 		return err
