@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// paddingPercent leaves room for a check that runs slower than it did when it was timed.
-	paddingPercent = 150
+	// paddingFactor leaves room for a check that runs slower than it did when it was timed.
+	paddingFactor = 2
 	// timingLifetime is how long a timing is relied on. The machine's load changes.
 	timingLifetime = 10 * time.Minute
 )
@@ -47,7 +47,7 @@ func (t *timings) slowest(costs []oldhash.Cost, now time.Time) (slowest time.Dur
 // padding returns how long a refusal must wait, so that it takes as long as one for the slowest old
 // hash would. Every refusal has had one argon2id of ours; spent is what an old hash took on top.
 func (s *Service) padding(costs []oldhash.Cost, spent time.Duration) time.Duration {
-	return s.timings.slowest(costs, s.db.Now())*paddingPercent/100 - spent
+	return paddingFactor*s.timings.slowest(costs, s.db.Now()) - spent
 }
 
 func pause(ctx context.Context, d time.Duration) {

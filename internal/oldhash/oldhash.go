@@ -21,7 +21,7 @@ const (
 // The refusals quote nothing: what is no hash may be a password.
 var (
 	errMissing = fault.New(fault.InvalidRequest, "There is no password hash. Invite this person instead.")
-	errUnknown = fault.New(fault.InvalidRequest, "The password hash is damaged, or of no kind that can be adopted. Plain text never is. Invite this person instead.")
+	errUnknown = fault.New(fault.InvalidRequest, "The password is plain text, or a damaged or unknown kind of hash. Invite this person instead.")
 	errCostly  = fault.New(fault.InvalidRequest, "The password hash takes too much time or memory to check. Invite this person instead.")
 )
 
