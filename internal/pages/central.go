@@ -172,9 +172,11 @@ func (r *Request) tripAt(target string) (Trip, bool) {
 	return Trips.Open(r, values.Get("trip"))
 }
 
-// StandInFor makes a sign-in that leads to another site go by that site's organisation.
+// StandInFor makes a sign-in that leads to another site, or to an app, go by that one's organisation.
 func (r *Request) StandInFor(next string) {
 	if trip, ok := r.tripAt(next); ok {
 		r.Site.Org = trip.Org
+	} else if app := r.appAt(next); app != nil {
+		r.Site.Org = app.Org
 	}
 }

@@ -3,6 +3,7 @@ package pages
 import (
 	"cmp"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -56,7 +57,10 @@ func (r *Request) Welcome(membership *org.Membership) error {
 }
 
 func (r *Request) landing(standing org.Standing) string {
+	waiting, _ := WaitingApp.Get(r, "")
 	switch apps := r.Orgs.AppsFor(standing); {
+	case slices.Contains(apps, r.appAt(waiting)):
+		return waiting
 	case r.Site.HasWelcome:
 	case len(apps) > 1:
 		return r.URL(LauncherPath)

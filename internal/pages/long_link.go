@@ -31,25 +31,41 @@ func (r *Request) Portable(next string) string {
 		return next
 	}
 	path := r.URL("/resume/" + token.Random(12))
-	parts := slices.Chunk(base64.RawURLEncoding.AppendEncode(nil, []byte(next)), linkPartSize)
-	for i, part := range slices.Collect(parts) {
+	r.Park(path, base64.RawURLEncoding.EncodeToString([]byte(next)))
+	return path
+}
+
+// Park leaves URL-safe text in the browser, for the page at a path alone. It must not get shorter there.
+func (r *Request) Park(path, text string) {
+	for i, part := range slices.Collect(slices.Chunk([]byte(text), linkPartSize)) {
 		r.setLinkPart(path, i, string(part), linkLifetime)
 	}
-	return path
+}
+
+func (r *Request) parkedParts() (parts []string) {
+	for {
+		part, err := r.HTTP.Cookie(r.linkPartName(len(parts)))
+		if err != nil {
+			return parts
+		}
+		parts = append(parts, part.Value)
+	}
+}
+
+// Parked returns the text that waits for this page.
+func (r *Request) Parked() string { return strings.Join(r.parkedParts(), "") }
+
+// Unpark removes it.
+func (r *Request) Unpark() {
+	for i := range r.parkedParts() {
+		r.setLinkPart(r.HTTP.URL.Path, i, "", -time.Second)
+	}
 }
 
 // Resume answers the page that Portable named. Like any next, the link is checked rather than trusted.
 func (r *Request) Resume() error {
-	var encoded strings.Builder
-	for i := 0; ; i++ {
-		part, err := r.HTTP.Cookie(r.linkPartName(i))
-		if err != nil {
-			break
-		}
-		encoded.WriteString(part.Value)
-		r.setLinkPart(r.HTTP.URL.Path, i, "", -time.Second)
-	}
-	link, _ := base64.RawURLEncoding.DecodeString(encoded.String())
+	link, _ := base64.RawURLEncoding.DecodeString(r.Parked())
+	r.Unpark()
 	return r.Redirect(web.LocalPath(string(link)))
 }
 

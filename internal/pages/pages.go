@@ -79,6 +79,8 @@ type Route struct {
 	Pattern string // "METHOD /path", after the prefix
 	AnyHost bool   // see the function of that name
 
+	AnyOrigin bool // see the function of that name
+
 	serve func(*Request) error
 }
 
@@ -116,6 +118,14 @@ func Routes[R any](wrap func(*Request) R, handlers map[string]func(R) error, gua
 func AnyHost(routes []Route) []Route {
 	for i := range routes {
 		routes[i].AnyHost = true
+	}
+	return routes
+}
+
+// AnyOrigin lets other sites' forms post to routes, which must therefore change nothing.
+func AnyOrigin(routes []Route) []Route {
+	for i := range routes {
+		routes[i].AnyOrigin = true
 	}
 	return routes
 }
@@ -164,10 +174,10 @@ func (s *Server) route(sections []Section) *http.ServeMux {
 	for _, section := range sections {
 		for _, route := range section.Routes {
 			method, path, _ := strings.Cut(route.Pattern, " ")
-			mux.Handle(method+" "+s.cfg.Prefix+path, s.handler(route.handle))
+			mux.Handle(method+" "+s.cfg.Prefix+path, s.handler(route.handle, route.AnyOrigin))
 		}
 	}
-	mux.Handle("/", s.handler(func(*Request) error { return ErrNoPage }))
+	mux.Handle("/", s.handler(func(*Request) error { return ErrNoPage }, false))
 	return mux
 }
 
@@ -183,12 +193,12 @@ func (s *Server) Serve(w http.ResponseWriter, r *http.Request, site Site) {
 }
 
 // handler is the one place where an error becomes an answer.
-func (s *Server) handler(serve func(*Request) error) http.HandlerFunc {
+func (s *Server) handler(serve func(*Request) error, anyOrigin bool) http.HandlerFunc {
 	return func(w http.ResponseWriter, hr *http.Request) {
 		site, _ := hr.Context().Value(siteKey{}).(Site)
 		r := s.newRequest(w, hr, site)
 		var err error = errCrossSite
-		if s.origins.Check(hr) == nil {
+		if anyOrigin || s.origins.Check(hr) == nil {
 			r.resumeJoining()
 			err = serve(r)
 		}

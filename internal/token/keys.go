@@ -152,7 +152,11 @@ func (k *Keys) Issue(purpose Purpose, prefix string) (signed, kept string) {
 
 // Seal encrypts and authenticates a value, as URL-safe text.
 func Seal[T any](k *Keys, purpose Purpose, value T) string {
-	aead := must(chacha20poly1305.NewX(k.keys(purpose + "/seal")[0]))
+	return seal(k.keys(purpose + "/seal")[0], value)
+}
+
+func seal[T any](key []byte, value T) string {
+	aead := must(chacha20poly1305.NewX(key))
 	nonce := randomBytes(aead.NonceSize())
 	return base64.RawURLEncoding.EncodeToString(aead.Seal(nonce, nonce, must(json.Marshal(value)), nil))
 }

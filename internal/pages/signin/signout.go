@@ -30,9 +30,13 @@ func (r *request) forgetSignIn(bySSO bool) {
 	}
 }
 
+func (r *request) signedInBySSO() bool {
+	return r.Visitor != nil && r.Visitor.Session.Proof.Method == account.BySSO
+}
+
 // SignedOut answers a browser whose sign-in has just been ended.
 func SignedOut(r *pages.Request) error {
-	wrap(r).forgetSignIn(r.Visitor != nil && r.Visitor.Session.Proof.Method == account.BySSO)
+	wrap(r).forgetSignIn(wrap(r).signedInBySSO())
 	if r.Next() != "" {
 		return r.Redirect(r.Next())
 	}
