@@ -2,13 +2,13 @@ package oidc
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"slices"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/zitadel/oidc/v3/pkg/crypto"
 	protocol "github.com/zitadel/oidc/v3/pkg/oidc"
-	"github.com/zitadel/oidc/v3/pkg/op"
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/org"
@@ -85,7 +85,8 @@ func (p *Provider) signIDToken(ctx context.Context, in account.AppSignIn, who us
 }
 
 // readHint returns the claims of an ID token of this provider's, however old, or nil for anything else.
-func (p *Provider) readHint(ctx context.Context, hint string) (*protocol.IDTokenClaims, error) {
+// The library's verifier reads the claims before the signature, and panics if they are null.
+func (p *Provider) readHint(ctx context.Context, hint string) (*idClaims, error) {
 	if hint == "" {
 		return nil, nil
 	}
@@ -93,10 +94,9 @@ func (p *Provider) readHint(ctx context.Context, hint string) (*protocol.IDToken
 	if err != nil {
 		return nil, err
 	}
-	verifier := op.NewIDTokenHintVerifier(p.issuer, keys, op.WithSupportedIDTokenHintSigningAlgorithms(string(jose.RS256)))
-	claims, invalid := op.VerifyIDTokenHint[*protocol.IDTokenClaims](ctx, hint, verifier)
-	if _, expired := errors.AsType[op.IDTokenHintExpiredError](invalid); invalid == nil || expired {
-		return claims, nil
+	var claims idClaims
+	if json.Unmarshal(keys.verified(hint), &claims) == nil && claims.Issuer == p.issuer {
+		return &claims, nil
 	}
 	return nil, nil
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/x509"
-	"errors"
 	"slices"
 	"sync"
 
@@ -129,12 +128,14 @@ func (keys keySet) public() (set jose.JSONWebKeySet) {
 	return set
 }
 
-// VerifySignature implements the library's KeySet.
-func (keys keySet) VerifySignature(_ context.Context, signed *jose.JSONWebSignature) ([]byte, error) {
-	for _, key := range keys {
-		if payload, err := signed.Verify(key.Public()); err == nil {
-			return payload, nil
+// verified returns a JWT's payload if one of the keys has signed it, and else nil.
+func (keys keySet) verified(jwt string) []byte {
+	if signed, err := jose.ParseSignedCompact(jwt, []jose.SignatureAlgorithm{jose.RS256}); err == nil {
+		for _, key := range keys {
+			if payload, err := signed.Verify(key.Public()); err == nil {
+				return payload
+			}
 		}
 	}
-	return nil, errors.New("no key of this provider made the signature")
+	return nil
 }

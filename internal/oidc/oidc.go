@@ -1,7 +1,7 @@
 // Package oidc is the OpenID Connect provider for the operator's apps. It has the protocol's rules, and the
 // endpoints that apps call. The pages that a browser passes on the way are in pages/signin.
 //
-// zitadel/oidc reads the requests, writes the answers and verifies hints. Its own storage and login flow
+// zitadel/oidc reads the requests and writes the answers. Its own storage and login flow
 // are not used: they keep a record for every stranger's request, and spend a code too late.
 package oidc
 
