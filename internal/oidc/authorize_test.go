@@ -12,6 +12,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	st "github.com/caddy-invite/caddy-invite/internal/server/servertest"
 	"github.com/caddy-invite/caddy-invite/internal/sso"
+	"github.com/caddy-invite/caddy-invite/internal/store"
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
 
@@ -140,11 +141,16 @@ func TestRequiredSSOIsAskedForAndItsTimeIsKept(t *testing.T) {
 	kit.Equal(t, "auth_time", a.finish(b.Open("/invite/sso/corp"+link)).claims.AuthTime, proved)
 	a.Clock.Add(time.Hour)
 	kit.Equal(t, "auth_time, later", a.enter(b).claims.AuthTime, proved)
-	for line := range strings.Lines(a.Contents()) {
-		if strings.Contains(line, "record proved:") {
-			kit.Contains(t, line, "expiring=true")
+	var kept time.Duration // the store's own expiry does not go by the test's clock
+	kit.Must(t, a.DB.Dump(t.Context(), func(c *store.Commit) error {
+		for _, record := range c.Records {
+			if strings.HasPrefix(record.Name, "proved:") {
+				kept = record.TTL
+			}
 		}
-	}
+		return nil
+	}))
+	kit.Equal(t, "that time is kept as long as the sign-in", kept > 29*st.Day, true)
 
 	// A provider's old sign-in does not pass for a new one.
 	page = b.Open(a.link("max_age", "7200")).Want(200, "confirm that it is you", "again=1")
@@ -197,6 +203,11 @@ func TestTheProviderIsOnlyWhereItIsConfigured(t *testing.T) {
 	b := stopping(s.Join("acme", ada, "member"))
 	s.Load(func(c *st.Config) { apps(c); c.Prefix = "/auth" })
 	kit.Equal(t, "under another prefix", connect(t, s, "wiki").enter(b).claims.Email, ada)
+}
+
+func TestTheBaseURLNeedsItsOwnSignIn(t *testing.T) {
+	err := st.Embedded(t, nil).Others().Load(func(c *st.Config) { apps(c); c.TrustLogin = "{http.auth.user.id}" })
+	kit.Contains(t, fmt.Sprint(err), "oidc", "trust_login")
 }
 
 func TestSigningOutNeedsAHintOrAYes(t *testing.T) {
