@@ -165,6 +165,7 @@ func (b *tab) inspect(name string) *tab {
 			b.t.Errorf("%s, %s:\n%s", name, look.scheme, strings.Join(violations, "\n"))
 		}
 		if dir := os.Getenv("SCREENSHOTS"); dir != "" {
+			kit.Must(b.t, os.MkdirAll(dir, 0o700))
 			kit.Must(b.t, os.WriteFile(filepath.Join(dir, name+"-"+look.scheme+".png"), run(b, chromedp.FullScreenshot(100)), 0o600))
 		}
 	}

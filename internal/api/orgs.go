@@ -19,11 +19,11 @@ type Org struct {
 	AllowDomains        []string  `json:"allow_domains"`
 	AutoJoinDomains     []string  `json:"auto_join_domains"`
 	DefaultRole         string    `json:"default_role"`
-	DefaultGroups       []string  `json:"default_groups"`
 	Seats               *int      `json:"seats"`
 	AutoJoinApproval    bool      `json:"auto_join_approval"`
 	RequireSSO          *string   `json:"require_sso"`
 	RequireSecondFactor bool      `json:"require_second_factor"`
+	DefaultGroups       []string  `json:"default_groups"`
 	SetInConfig         []string  `json:"set_in_config"`
 	CreatedAt           time.Time `json:"created_at"`
 }

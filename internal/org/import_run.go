@@ -26,6 +26,22 @@ type importRun struct {
 	single bool // its mail need not wait behind other imports
 }
 
+// turn has batches begin their transactions in order. Ids go by that time, so invitations are listed
+// and mailed in the order of the file.
+type turn struct{ after, done chan struct{} }
+
+// pass lets the next batch begin. It can be called again.
+func (t turn) pass() {
+	if t.after != nil {
+		<-t.after
+	}
+	select {
+	case <-t.done:
+	default:
+		close(t.done)
+	}
+}
+
 func (r importRun) run(ctx context.Context, outcomes []Outcome) error {
 	fits, err := inspect(ctx, r.s, r.actor, r.org, func(sc scope) (bool, error) {
 		sc.Take(orgCounter, r.s.cfg.Limits.Org, len(outcomes)-1)
@@ -39,8 +55,13 @@ func (r importRun) run(ctx context.Context, outcomes []Outcome) error {
 		batches.SetLimit(batchesAtOnce)
 	}
 	var uncounted atomic.Int64 // a dry run's invitations, which the organisation's counter lacks
+	last := turn{done: make(chan struct{})}
+	last.pass()
 	for chunk := range slices.Chunk(outcomes, importBatch) {
+		mine := turn{after: last.done, done: make(chan struct{})}
+		last = mine
 		batches.Go(func() error {
+			defer mine.pass()
 			if err := failed.Err(); err != nil {
 				return err
 			}
@@ -48,7 +69,7 @@ func (r importRun) run(ctx context.Context, outcomes []Outcome) error {
 			if r.in.DryRun {
 				uncounted.Add(int64(len(rows)))
 			} else if len(rows) > 0 {
-				err = r.commit(ctx, rows)
+				err = r.commit(ctx, rows, mine)
 			}
 			return err
 		})
@@ -95,12 +116,14 @@ func (r importRun) try(sc scope, chunk []Outcome, uncounted int) (rows []*Outcom
 	return rows
 }
 
-func (r importRun) commit(ctx context.Context, rows []*Outcome) error {
+func (r importRun) commit(ctx context.Context, rows []*Outcome, mine turn) error {
 	emails := emailsOf(rows)
 	if err := r.s.index.addAll(ctx, emails, r.org); err != nil {
 		return err
 	}
+	<-mine.after
 	_, err := manageStep(ctx, r.s, r.actor, r.org, func(sc scope) (bool, error) {
+		mine.pass()
 		prefetchInvitees(sc.Tx, !r.in.NoMail, emails...)
 		for _, o := range rows {
 			_, err := r.s.invite(sc, r.draft(sc, o))

@@ -172,7 +172,11 @@ func (s *Service) approve(sc scope, id, shown string) (grant, error) {
 		return g, fault.New(fault.InvalidRequest, "What %s would get has changed since you opened this page. Check it, and approve again.", r.Email)
 	}
 	s.record(sc, "request.approved", r.data())
-	s.mails.Add(sc.Tx, outbox.Mail, mail.Content{Kind: mail.Approved, To: r.Email, Org: sc.org.Name, Link: s.Origin(sc.org) + s.cfg.Home()})
+	link := s.Origin(sc.org) + s.cfg.Home()
+	if len(s.AppsFor(Standing{Org: sc.org, Role: r.Role, Groups: r.Groups})) > 0 {
+		link = s.Origin(sc.org) + s.cfg.Prefix + "/apps" // the site there may be for others
+	}
+	s.mails.Add(sc.Tx, outbox.Mail, mail.Content{Kind: mail.Approved, To: r.Email, Org: sc.org.Name, Link: link})
 	return g, nil
 }
 

@@ -1,7 +1,6 @@
 package org
 
 import (
-	"context"
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/store"
@@ -32,17 +31,14 @@ func (s *Service) noteSeen(org string, m *Member) {
 	if m.Seen >= today {
 		return
 	}
-	go func() {
-		_ = s.db.Update(context.Background(), partition(org), func(tx *store.Tx) error {
-			if m := memberOfAccount(tx, email, id); m != nil && m.Seen < today {
-				tx.EvenWhenFull() // or someone who comes daily would be listed as gone
-				if m.Awaited {
-					tx.Remove(awaitedIndex, email)
-				}
-				m.Seen, m.Awaited = today, false
-				store.Put(tx, memberRecord+email, m)
+	s.db.UpdateLater(partition(org), func(tx *store.Tx) {
+		if m := memberOfAccount(tx, email, id); m != nil && m.Seen < today {
+			tx.EvenWhenFull() // or someone who comes daily would be listed as gone
+			if m.Awaited {
+				tx.Remove(awaitedIndex, email)
 			}
-			return nil
-		})
-	}()
+			m.Seen, m.Awaited = today, false
+			store.Put(tx, memberRecord+email, m)
+		}
+	})
 }

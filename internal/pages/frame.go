@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"cmp"
 	"html/template"
 	"strconv"
 	"time"
@@ -48,6 +49,14 @@ func (f *frame) Launcher() string {
 		return ""
 	}
 	return f.r.URL(LauncherPath)
+}
+
+// OperatorConsole returns that console's address, for an operator on a site that has it or leads to it.
+func (f *frame) OperatorConsole() string {
+	if site := f.r.Site; f.Visitor == nil || !f.r.Orgs.IsOperator(f.Visitor.Email) || site.TrustsUpstream || site.Central != nil {
+		return ""
+	}
+	return cmp.Or(f.Elsewhere("/operator"), f.r.URL("/operator"))
 }
 
 // Icon returns the address of an app's icon, or "".

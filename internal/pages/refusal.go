@@ -55,6 +55,7 @@ type refusalPage struct {
 	Provider *sso.Provider // the one that the organisation requires
 	Chooser  *sso.Provider // where they can choose another account than the one that was refused
 	Back     string
+	Again    string // Back, where another account might be let in there
 }
 
 // maxNextInURL leaves room for cookies in the 16 KiB of headers that Caddy takes. Escaping can treble a link.
@@ -77,7 +78,9 @@ func (r *Request) RefuseAccountAt(p *sso.Provider, err error, back string) {
 	if v := r.Visitor; p == nil && v != nil && v.Session.Proof.Method == account.BySSO && web.Statuses[refusal.Code] == http.StatusForbidden {
 		p = cmp.Or(page.Provider, r.Provider(v.Session.Proof.Provider))
 	}
-	page.Chooser, r.problem = p, nil
+	if page.Chooser, r.problem = p, nil; r.whomToAsk {
+		page.Again = back
+	}
 	if renderStatus(r, web.Prepare(r.W, refusal), "refused", page) != nil {
 		web.WriteProblem(r.W, refusal)
 	}
@@ -98,10 +101,37 @@ func (s *Server) Refuse(w http.ResponseWriter, hr *http.Request, site Site, refu
 func (r *Request) RefuseEntry(refusal *fault.Error, back string) {
 	if web.Statuses[refusal.Code] == http.StatusForbidden && r.Identify() == nil && r.Visitor != nil && r.Site.Central == nil {
 		r.whomToAsk = true
-		membership, _ := r.Orgs.Membership(r.HTTP.Context(), r.Visitor, r.Site.Org) // a member is told what they lack
-		if waiting, _ := r.Orgs.PendingRequests(r.HTTP.Context(), r.Visitor.Email); len(waiting) > 0 && membership == nil && refusal.Code == fault.Forbidden {
-			refusal = fault.New(fault.Forbidden, "Your request to join %s is waiting for an admin. We will mail you when it is approved.", waiting[0].Name)
+		if refusal.Code == fault.Forbidden {
+			refusal = cmp.Or(r.otherWayIn(), refusal)
 		}
 	}
 	r.Refuse(refusal, back)
+}
+
+// otherWayIn tells someone whom the gate has refused of a way in that they have already, or is nil.
+// A store that fails here leaves the refusal as it was.
+func (r *Request) otherWayIn() *fault.Error {
+	ctx, v := r.HTTP.Context(), r.Visitor
+	if current, _ := r.Orgs.Membership(ctx, v, r.Site.Org); current != nil {
+		if r.Site.Org != "" || r.Site.Opens(current.Standing()) {
+			return nil // a member is told what they lack
+		}
+		memberships, _ := r.Orgs.Memberships(ctx, v.Account)
+		for _, other := range memberships {
+			if r.Site.Opens(other.Standing()) {
+				return fault.New(fault.Forbidden, "You are here as a member of %s. To open this, switch to %s under “Your organisations and invitations”.", current.Org.Name, other.Org.Name)
+			}
+		}
+		return nil
+	}
+	offers, _ := r.Orgs.PendingInvites(ctx, v.Email)
+	for _, offer := range offers {
+		if r.Site.Org == "" || r.Site.Org == offer.Org.ID {
+			return fault.New(fault.Forbidden, "You have an invitation to %s. Accept it under “Your organisations and invitations”.", offer.Org.Name)
+		}
+	}
+	if waiting, _ := r.Orgs.PendingRequests(ctx, v.Email); len(waiting) > 0 {
+		return fault.New(fault.Forbidden, "Your request to join %s is waiting for an admin. We will mail you when it is approved.", waiting[0].Name)
+	}
+	return nil
 }

@@ -24,6 +24,7 @@ type DB struct {
 	observer atomic.Pointer[Observer]
 	stop     context.CancelFunc
 	follower sync.WaitGroup
+	behind   atomic.Int32 // how many of UpdateLater's transactions are under way
 
 	mu    sync.Mutex
 	wakes map[string]chan struct{}
@@ -73,6 +74,18 @@ func (db *DB) Update(ctx context.Context, part Partition, fn func(*Tx) error) er
 	defer cancel()
 	return db.transact(ctx, part, fn, true)
 }
+
+// UpdateLater is Update for a write that nobody waits for, and whose loss does no harm.
+func (db *DB) UpdateLater(part Partition, fn func(*Tx)) {
+	db.behind.Add(1)
+	go func() {
+		defer db.behind.Add(-1)
+		_ = db.Update(context.Background(), part, func(tx *Tx) error { fn(tx); return nil })
+	}()
+}
+
+// CaughtUp reports whether all that UpdateLater was given is done.
+func (db *DB) CaughtUp() bool { return db.behind.Load() == 0 }
 
 func (db *DB) transact(ctx context.Context, part Partition, fn func(*Tx) error, write bool) error {
 	if err := db.checkOnce(ctx); err != nil {

@@ -92,13 +92,13 @@ func (r *request) invitePage() error {
 	if err != nil {
 		return err
 	}
-	r.Suggest("role", inv.Role)
-	r.suggestGroups(groupsField, inv.Groups)
+	r.suggestTerms(inv.Role, "", inv.Groups)
 	return pages.Render(r.Request, "admin-invite", invitePage{Invite: inv, Status: inv.StatusAt(r.Orgs.Now())})
 }
 
 func (r *request) updateInvite() error {
-	change := org.InviteChange{Role: r.Form.Get("role"), GroupChange: org.GroupChange{Groups: r.tickedGroups(groupsField)}}
+	edited := r.edits()
+	change := org.InviteChange{Role: edited.role, GroupChange: edited.groups}
 	_, err := r.Orgs.UpdateInvite(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), change)
 	return r.finish(err, r.invitePage, "/invites", "role")
 }

@@ -46,13 +46,13 @@ func (r *request) linkPage() error {
 	if err != nil {
 		return err
 	}
-	r.Suggest("role", link.Role)
-	r.suggestGroups(groupsField, link.Groups)
+	r.suggestTerms(link.Role, "", link.Groups)
 	return pages.Render(r.Request, "admin-link", linkPage{Link: link, Roles: r.managed.rolesBelowOwner()})
 }
 
 func (r *request) updateLink() error {
-	change := org.LinkChange{Role: r.Form.Get("role"), GroupChange: org.GroupChange{Groups: r.tickedGroups(groupsField)}}
+	edited := r.edits()
+	change := org.LinkChange{Role: edited.role, GroupChange: edited.groups}
 	_, err := r.Orgs.UpdateLink(r.HTTP.Context(), r.managed.actor, r.managed.ID, r.HTTP.PathValue("id"), change)
 	return r.finish(err, r.linkPage, "/links", "role")
 }

@@ -21,17 +21,17 @@ func (r *request) memberPage() error {
 	if err != nil {
 		return err
 	}
-	r.Suggest("role", member.Role)
 	r.Suggest("until", lastDayOf(member.Until))
-	r.suggestGroups(groupsField, member.Groups)
+	r.suggestTerms(member.Role, lastDayOf(member.Until), member.Groups)
 	return pages.Render(r.Request, "admin-member", memberPage{Member: member, Apps: r.managed.accessOf(member)})
 }
 
 func (r *request) updateMember() error {
-	change := org.MemberChange{Role: r.Form.Get("role"), GroupChange: org.GroupChange{Groups: r.tickedGroups(groupsField)}}
+	edited := r.edits()
+	change := org.MemberChange{Role: edited.role, GroupChange: edited.groups}
 	member, err := r.member()
 	// The field holds only a day, so one that was left alone must not round the time.
-	if err == nil && r.Form.Has("until") && r.Form.Get("until") != lastDayOf(member.Until) {
+	if err == nil && edited.lastDay && r.Form.Get("until") != lastDayOf(member.Until) {
 		change.Until = new(time.Time)
 		*change.Until, err = r.lastDay()
 	}

@@ -30,7 +30,8 @@ func (r *request) accept() error {
 	return r.open(ref, true, func(*org.Offer) error { return r.GoTo(pages.JoinPath(ref)) })
 }
 
-// invitation returns the invitation in the path. Being signed in proves an address as opening its link does.
+// invitation returns the invitation in the path. Being signed in proves an address as opening its link
+// does, except for an adopted account.
 func (r *request) invitation() (ref org.Ref, opened bool, err error) {
 	id, orgID := r.HTTP.PathValue("id"), r.HTTP.PathValue("org")
 	if err := r.Identify(); err != nil {
@@ -39,7 +40,7 @@ func (r *request) invitation() (ref org.Ref, opened bool, err error) {
 	if ref, opened = pages.OpenedInvitation.Get(r.Request, id); opened && ref.ID == id && ref.Org == orgID {
 		return ref, true, nil
 	}
-	if r.Visitor == nil {
+	if r.Visitor == nil || r.Visitor.Unproved {
 		return ref, false, fault.New(fault.TokenInvalid, "This page has been open too long, or cookies are off. Open the link in your invitation again.")
 	}
 	return org.Ref{Org: orgID, ID: id, Email: r.Visitor.Email}, false, r.RequireTrustedHost()

@@ -48,8 +48,10 @@ func (r *request) accountPage() error {
 		return err
 	}
 	page := accountPage{AppPasswords: r.Site.AppPasswords, SetsPassword: r.Site.Trusted && r.Accounts.CheckPasswordChange(r.Visitor) == nil}
-	if page.Waiting, err = r.Orgs.PendingInvites(ctx, r.Visitor.Email); err != nil {
-		return err
+	if !r.Visitor.Unproved { // invitations are for whoever has the mailbox
+		if page.Waiting, err = r.Orgs.PendingInvites(ctx, r.Visitor.Email); err != nil {
+			return err
+		}
 	}
 	if page.Requested, err = r.Orgs.PendingRequests(ctx, r.Visitor.Email); err != nil {
 		return err

@@ -91,6 +91,7 @@ var notices = map[string]string{
 	"org-saved":     "The organisation is saved.",
 	"org-deleted":   "The organisation is deleted.",
 	"owner-invited": "The invitation is queued.",
+	"owner-made":    "That member is an owner now.",
 	"owner-revoked": "The invitation is revoked.",
 	"username":      "The user name is saved.",
 	"disabled":      "The account is disabled.",

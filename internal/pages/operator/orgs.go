@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/fault"
 	"github.com/caddy-invite/caddy-invite/internal/org"
@@ -116,7 +117,18 @@ func (r *request) deleteOrg() error {
 // inviteOwner does not show the link. It proves the mailbox, so whoever saw it could make that person's account.
 func (r *request) inviteOwner() error {
 	_, err := r.Orgs.Invite(r.HTTP.Context(), r.actor, r.orgID(), org.Invitation{Email: r.Form.Get("email"), Role: org.RoleOwner})
+	if fault.Is(err, fault.AlreadyMember) {
+		return r.finish(r.promote(r.Form.Get("email")), r.orgPage, orgPath(r.orgID()), "owner-made")
+	}
 	return r.finish(err, r.orgPage, orgPath(r.orgID()), "owner-invited")
+}
+
+func (r *request) promote(email string) error {
+	a, err := r.Accounts.Lookup(r.HTTP.Context(), email)
+	if err == nil {
+		_, err = r.Orgs.UpdateMember(r.HTTP.Context(), r.actor, r.orgID(), a.ID, org.MemberChange{Role: org.RoleOwner, Until: new(time.Time)})
+	}
+	return err
 }
 
 func (r *request) resendInvite() error {

@@ -41,6 +41,10 @@ func TestAnOrganisationFromCreationToDeletion(t *testing.T) {
 			kit.Equal(t, kind, s.Events("beta", kind)[0].Actor, ada)
 		}
 
+		s.Join("beta", "cy@beta.test", "member")
+		b.Post(beta+"/invites", "email", "Cy@beta.test").Want(200, "is an owner now")
+		kit.Equal(t, "the member's role", s.Member("beta", "cy@beta.test").Role, "owner")
+
 		question := b.Open(beta + "/delete")
 		b.Submit(question, "repeat", "acme").Want(400, "nothing was done")
 		b.Submit(question, "repeat", "beta").At(console).Want(200, "is deleted")

@@ -69,7 +69,7 @@ func (r *request) showAtBase() error {
 		r.Form.Set("next", next)
 	}
 	origin := r.BaseURL
-	if page == "admin" && !r.Form.Has("next") {
+	if (page == "admin" || page == "operator") && !r.Form.Has("next") {
 		origin = r.ConsoleURL
 	}
 	return r.Redirect(strings.TrimSuffix(origin+r.HTTP.URL.EscapedPath()+"?"+r.Form.Encode(), "?"))
