@@ -55,6 +55,7 @@ func (a *App) options(p *parser) options {
 		"limit":                   named(p, &a.Limits, func(_ string, l *Limit) error { return l.parse(p, "limit <name>") }),
 		"org":                     named(p, &a.Orgs, func(path string, o *OrgConfig) error { return p.block(path, o.options(p)) }),
 		"app":                     named(p, &a.Apps, func(path string, c *AppConfig) error { return p.block(path, c.options(p, path)) }),
+		"ldap":                    once(func() error { return a.parseLDAP(p) }),
 		"prefix":                  p.text(&a.Prefix),
 		"cookie_domain":           p.text(&a.CookieDomain),
 		"cache_size":              p.number(&a.CacheSize),
@@ -120,6 +121,18 @@ func (r *RedisConfig) options(p *parser) options {
 	}
 }
 
+func (a *App) parseLDAP(p *parser) error {
+	a.LDAP = new(LDAPConfig)
+	if !p.Args(&a.LDAP.Listen) {
+		return errors.New("needs an address, such as 127.0.0.1:3389")
+	}
+	return p.block("ldap", a.LDAP.options(p))
+}
+
+func (l *LDAPConfig) options(p *parser) options {
+	return options{"cert": p.text(&l.Cert), "key": p.text(&l.Key), "plaintext": p.flag(&l.Plaintext)}
+}
+
 func (w *WebhookConfig) options(p *parser) options {
 	return options{"secret": p.list(&w.Secret), "events": p.list(&w.Events)}
 }
@@ -181,7 +194,14 @@ func (c *AppConfig) options(p *parser, path string) options {
 		"oidc": given(&c.OIDC, func(o *AppOIDCConfig) subdirective {
 			return once(func() error { return p.block(path+" oidc", o.options(p)) })
 		}),
+		"ldap": given(&c.LDAP, func(l *AppLDAPConfig) subdirective {
+			return once(func() error { return p.block(path+" ldap", l.options(p)) })
+		}),
 	}
+}
+
+func (c *AppLDAPConfig) options(p *parser) options {
+	return options{"password": p.text(&c.Password), "account_passwords": p.flag(&c.AccountPasswords)}
 }
 
 func (c *AppOIDCConfig) options(p *parser) options {
@@ -233,6 +253,7 @@ func (h *Handler) options(p *parser) options {
 		"app_cookies":     p.list(&h.AppCookies),
 		"logout_path":     p.list(&h.LogoutPaths),
 		"app_passwords":   p.flag(&h.AppPasswords),
+		"basic_upstream":  p.flag(&h.BasicUpstream),
 		"shared_cache":    p.flag(&h.SharedCache),
 		"allow_preflight": p.flag(&h.AllowPreflight),
 		"console":         given(&h.Console, p.onOff),

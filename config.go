@@ -159,6 +159,33 @@ type AppConfig struct {
 
 	// Makes the app a client of this module's OpenID Connect provider. Its client id is the app's id.
 	OIDC *AppOIDCConfig `json:"oidc,omitempty"`
+
+	// Gives the app a directory of those who may use it, at `ou=<id>,dc=invite`.
+	LDAP *AppLDAPConfig `json:"ldap,omitempty"`
+}
+
+// AppLDAPConfig is an app as a client of the LDAP directory.
+type AppLDAPConfig struct {
+	// Required. The password of `cn=reader,ou=<id>,dc=invite`.
+	Password string `json:"password,omitempty"`
+
+	// Also takes people's own passwords, unless they have a second factor or their organisation asks for more.
+	AccountPasswords bool `json:"account_passwords,omitempty"`
+}
+
+// LDAPConfig is where the LDAP directory listens.
+type LDAPConfig struct {
+	// Required. A host and port, such as `127.0.0.1:3389`. Beyond loopback it needs Cert and Key, or Plaintext.
+	Listen string `json:"listen,omitempty"`
+
+	// A PEM certificate, for LDAPS and StartTLS on that one port. A bind then needs one of them.
+	Cert string `json:"cert,omitempty"`
+
+	// Its private key.
+	Key string `json:"key,omitempty"`
+
+	// Takes binds without TLS.
+	Plaintext bool `json:"plaintext,omitempty"`
 }
 
 // AppOIDCConfig is an app as an OpenID Connect client.

@@ -63,6 +63,9 @@ type Handler struct {
 	// Takes app passwords, by Basic or Bearer, and challenges clients that are not browsers.
 	AppPasswords bool `json:"app_passwords,omitempty"`
 
+	// Sends the app a name and a ticket in `Authorization`, which it checks at its LDAP directory.
+	BasicUpstream bool `json:"basic_upstream,omitempty"`
+
 	// Takes the visitor's address from a placeholder that an earlier handler has set, in place of this
 	// module's own sign-in: `{http.auth.user.…}`, `{http.reverse_proxy.header.…}` or `{http.vars.…}`.
 	// `@example.com` may follow it.
@@ -130,7 +133,7 @@ func (h *Handler) attach(app *App) (err error) {
 func (h *Handler) compile(roles policy.Policy) (*server.Site, error) {
 	o := gate.Options{
 		App: h.App, Org: h.Org, Role: h.Role, Groups: h.Groups, Public: h.Public,
-		Assertion: h.Assertion, AppCookies: h.AppCookies, LogoutPaths: h.LogoutPaths,
+		Assertion: h.Assertion, BasicUpstream: h.BasicUpstream, AppCookies: h.AppCookies, LogoutPaths: h.LogoutPaths,
 		TrustLogin: h.TrustLogin, SignIn: h.SignIn, AppPasswords: h.AppPasswords, AllowPreflight: h.AllowPreflight, SharedCache: h.SharedCache,
 		Headers: gate.HeaderOptions{Preset: h.Headers.Preset, Strip: h.Headers.Strip, GroupSeparator: h.Headers.GroupSeparator, Roles: h.Headers.Roles, Groups: h.Headers.Groups},
 	}

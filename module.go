@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/caddy-invite/caddy-invite/internal/audit"
+	"github.com/caddy-invite/caddy-invite/internal/ldap"
 	"github.com/caddy-invite/caddy-invite/internal/server"
 )
 
@@ -72,6 +73,9 @@ type App struct {
 	// Apps by id: what the launcher shows, and who may use each.
 	Apps map[string]AppConfig `json:"apps,omitempty"`
 
+	// Serves a read-only LDAP directory to the apps that have `ldap`.
+	LDAP *LDAPConfig `json:"ldap,omitempty"`
+
 	// The path under which this module's pages and API are, on every site. Default: `/invite`.
 	Prefix string `json:"prefix,omitempty"`
 
@@ -112,9 +116,10 @@ type App struct {
 	sites    []*server.Site                      // the handlers add theirs while they are provisioned
 	servers  map[*caddyhttp.Server]*serverRoutes // those that have a handler
 
-	running atomic.Pointer[server.Server]
-	settled chan struct{} // closed once Start has finished, or never will
-	settle  sync.Once
+	running   atomic.Pointer[server.Server]
+	directory *ldap.Listener // nil unless one is open
+	settled   chan struct{}  // closed once Start has finished, or never will
+	settle    sync.Once
 }
 
 // CaddyModule returns the Caddy module information.
@@ -173,20 +178,31 @@ func (a *App) Start() error {
 		Settings: a.settings.Settings, Sites: a.sites, Store: db, Keys: keys, Release: a.settings.storage.release,
 		WebServer: caddyServer{}, Metrics: a.metrics, Log: a.log, Emit: a.emit,
 	})
-	if err == nil {
-		a.running.Store(running)
+	if err != nil {
+		return err
 	}
-	return err
+	if running.Directory != nil {
+		if a.directory, err = openDirectory(a.settings.directoryAddress, running.Directory); err != nil {
+			running.Close()
+			return err
+		}
+	}
+	a.running.Store(running)
+	return nil
 }
 
 // startedEvent hears that Caddy has started all apps of this configuration.
 type startedEvent struct{ app *App }
 
 func (e startedEvent) Handle(context.Context, caddy.Event) error {
-	if running := e.app.running.Load(); running != nil {
-		return running.Activate()
+	running := e.app.running.Load()
+	if running == nil {
+		return nil
 	}
-	return nil
+	if e.app.directory != nil {
+		e.app.directory.Use(running.Directory)
+	}
+	return running.Activate()
 }
 
 // Stop ends background work. Requests may still be in flight, so the store stays open.
@@ -197,15 +213,18 @@ func (a *App) Stop() error {
 	return nil
 }
 
-// Cleanup lets go of the store. It also follows a failed Provision or Start.
-func (a *App) Cleanup() error {
+// Cleanup lets go of the directory's listener and the store. It also follows a failed Provision or Start.
+func (a *App) Cleanup() (err error) {
 	if a.settled != nil {
 		a.settle.Do(func() { close(a.settled) })
+	}
+	if a.directory != nil {
+		a.directory, err = nil, closeDirectory(a.settings.directoryAddress)
 	}
 	if running := a.running.Load(); running != nil {
 		running.Close()
 	}
-	return nil
+	return err
 }
 
 // await returns the server. Caddy starts its apps in no set order, so a request can come first.

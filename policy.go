@@ -76,6 +76,9 @@ func (config *AppConfig) compile(c *checker, s *settings, id string) *org.App {
 	if config.OIDC != nil {
 		app.OIDC = config.OIDC.compile(c, option+" oidc")
 	}
+	if config.LDAP != nil {
+		app.LDAP = config.LDAP.compile(c, option+" ldap")
+	}
 	return app
 }
 

@@ -36,7 +36,8 @@ var validHelo = regexp.MustCompile(`^([A-Za-z0-9_.-]+|\[[A-Za-z0-9.:]+\])$`)
 // settings is an App's configuration with placeholders and defaults filled in, and checked.
 type settings struct {
 	server.Settings
-	storage storage
+	storage          storage
+	directoryAddress caddy.NetworkAddress
 }
 
 func (a *App) compile(adapting bool) (*settings, error) {
@@ -54,6 +55,7 @@ func (a *App) compile(adapting bool) (*settings, error) {
 	a.compileLifetimes(c, s)
 	a.compileWaysIn(c, s)
 	a.compilePolicy(c, s)
+	a.compileLDAP(c, s)
 	a.compileMail(c, s)
 	a.compileWebhooks(c, s)
 	if c.Err() == nil {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"sync/atomic"
 )
 
 // applyTLS adds the configured files to the TLS settings from the URL, which are nil without TLS.
@@ -25,11 +24,11 @@ func (c RedisConfig) applyTLS(settings *tls.Config) (err error) {
 		}
 	}
 	if c.Cert != "" {
-		client := &clientCertificate{certFile: c.Cert, keyFile: c.Key}
+		client := &certificateFiles{certFile: c.Cert, keyFile: c.Key}
 		if err := client.load(); err != nil {
 			return fmt.Errorf("cert %s and key %s: %w", c.Cert, c.Key, err)
 		}
-		settings.GetClientCertificate = client.current
+		settings.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return client.current(), nil }
 	}
 	return nil
 }
@@ -44,24 +43,4 @@ func loadAuthorities(file string) (*x509.CertPool, error) {
 		return nil, fmt.Errorf("%s holds no PEM certificate", file)
 	}
 	return pool, nil
-}
-
-// clientCertificate is read for each connection, because the store stays open across reloads and
-// would outlive the certificate.
-type clientCertificate struct {
-	certFile, keyFile string
-	last              atomic.Pointer[tls.Certificate]
-}
-
-func (c *clientCertificate) load() error {
-	pair, err := tls.LoadX509KeyPair(c.certFile, c.keyFile)
-	if err == nil {
-		c.last.Store(&pair)
-	}
-	return err
-}
-
-func (c *clientCertificate) current(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-	_ = c.load() // half way through a renewal the files do not match, and the last pair serves
-	return c.last.Load(), nil
 }

@@ -26,6 +26,8 @@ type Client struct {
 	IP    netip.Addr
 	Agent string
 	Marks []Mark // of the accounts that this browser has signed in to
+
+	apart string // tells apart those at one address who are counted separately
 }
 
 // clientPartition treats an IPv6 /64 as one client, because that is what one household gets.
@@ -34,7 +36,7 @@ func (s *Service) clientPartition(c Client) store.Partition {
 	if ip.Is6() {
 		ip = netip.PrefixFrom(ip, 64).Masked().Addr()
 	}
-	return store.Client(s.cfg.Keys.Hash("client", ip.String()))
+	return store.Client(s.cfg.Keys.Hash("client", ip.String()+c.apart))
 }
 
 func within(tx *store.Tx, counter string, rate store.Rate) error {

@@ -21,6 +21,7 @@ type Admitted struct {
 	id         *identity // nil on a public path without a sign-in
 
 	values          [8]string // room for the header values, to spare the request an allocation
+	authorization   [1]string
 	cacheControl    [1]string
 	companionsTried int
 	headerSent      bool

@@ -108,6 +108,11 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, site *Site) (*Admit
 	site.headers.strip(r)
 	dropCookies(r.Header, func(pair string) bool { return web.Ours(pair) || (site.appCookies != nil && p.isStale(pair)) })
 	dropAppPassword(r.Header)
+	if site.BasicUpstream {
+		p.putTicket(r)
+	} else if p.hasOthersTicket(earlier) {
+		delete(r.Header, "Authorization")
+	}
 	if id == nil {
 		g.cfg.Metrics.public.Inc()
 		return p, nil

@@ -42,6 +42,7 @@ type identity struct {
 	denial       error // why the site is closed to them, or nil
 	closed       policy.ClosedPaths
 	values       []string
+	ticket       string // as Authorization, under basic_upstream
 	placeholders Placeholders
 	assertion    atomic.Pointer[signedAssertion] // the only field that changes
 
@@ -102,7 +103,8 @@ func (c *identityCache) get(ctx context.Context, site *Site, p presented, wanted
 	return c.fill(ctx, key, credential)
 }
 
-func (c *identityCache) load(ctx context.Context, site *Site, credential account.Credential, wantedOrg string) (*identity, error) {
+func (c *identityCache) load(ctx context.Context, key identityKey, credential account.Credential) (*identity, error) {
+	site, wantedOrg := key.site, key.org
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
 	changes := c.db.Changes
@@ -134,6 +136,9 @@ func (c *identityCache) load(ctx context.Context, site *Site, credential account
 	id.denial = cmp.Or(c.orgs.Policy.CheckSignIn(membership.Org, v.Session.Proof), site.check(standing))
 	id.closed = site.paths.ClosedTo(standing)
 	id.values = site.headers.values(id.Identity)
+	if site.BasicUpstream && id.denial == nil {
+		id.ticket = c.basicTicket(key, v, membership)
+	}
 	id.placeholders = func(key string) (any, bool) {
 		if name, ok := strings.CutPrefix(key, UserPlaceholders); ok {
 			return field(&id.Identity, name)

@@ -60,7 +60,7 @@ func (c *identityCache) run(ctx context.Context, key identityKey, credential acc
 	if read.id = c.cached(key); read.id != nil { // another read has ended since the miss
 		return
 	}
-	if read.id, read.err = c.load(ctx, key.site, credential, key.org); read.err == nil {
+	if read.id, read.err = c.load(ctx, key, credential); read.err == nil {
 		c.cache.Set(key, read.id)
 	} else if fault.As(read.err) != nil {
 		c.cache.Invalidate(key)

@@ -24,7 +24,7 @@ type Options struct {
 	TrustLogin  string
 	SignIn      string
 
-	AppPasswords, AllowPreflight, SharedCache bool
+	AppPasswords, AllowPreflight, SharedCache, BasicUpstream bool
 }
 
 // Central reports whether people sign in at the base URL for this site.
@@ -83,5 +83,6 @@ func NewSite(o Options, roles policy.Policy) (*Site, error) {
 	if s.HasPathRules() || len(o.Public) > 0 {
 		s.headers.managed = append(s.headers.managed, pathHeaders...)
 	}
+	s.checkTicket(c)
 	return s, c.Err()
 }

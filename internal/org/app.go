@@ -18,6 +18,13 @@ type App struct {
 	Groups    []string // any one of them, unless there are none
 
 	OIDC *OIDCClient // nil unless it signs people in by OpenID Connect
+	LDAP *LDAPClient // nil unless it has a directory
+}
+
+// LDAPClient is an app as the directory knows it.
+type LDAPClient struct {
+	Password         string // its reader's
+	AccountPasswords bool   // people may bind with their own
 }
 
 // OIDCClient is an app as the OpenID Connect provider knows it.

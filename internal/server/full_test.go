@@ -142,7 +142,9 @@ func TestAnOwnerIsDeclaredAndAnInvitationLoweredInAFullStore(t *testing.T) {
 		inv := s.Invite("acme", "bob@acme.test", `"role":"admin"`)
 		s.fill()
 		s.API("PATCH /orgs/acme/invites/"+inv.ID, `{"role":"member"}`).Want(200)
-		s.Load(func(c *servertest.Config) { c.Declared = map[string]org.Declaration{"globex": {Owner: "ada@globex.test"}} })
+		s.Load(func(c *servertest.Config) {
+			c.Declared = map[string]org.Declaration{"globex": {Owner: "ada@globex.test"}}
+		})
 		kit.Equal(t, "the owner's invitations", len(kit.All[api.Invite](s.Site.Site, "/orgs/globex/invites")), 1)
 		s.wantStillFull()
 	})

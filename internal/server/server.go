@@ -16,6 +16,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/api"
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/gate"
+	"github.com/caddy-invite/caddy-invite/internal/ldap"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
@@ -69,6 +70,8 @@ type Server struct {
 	Orgs     *org.Service
 	Gate     *gate.Gate
 
+	Directory *ldap.Directory // nil unless it is configured
+
 	settings  Settings
 	webServer WebServer
 	log       *zap.Logger
@@ -79,7 +82,7 @@ type Server struct {
 
 	sites        []*Site
 	central      bool     // some site has central sign-in
-	appPasswords bool     // some site takes them
+	appPasswords bool     // some site takes them, or the directory does
 	siteOrgs     []string // those that sites admit by name
 
 	begin    func() error // applies the configuration to the store and starts the outbox, once
@@ -94,6 +97,7 @@ type Server struct {
 func Start(cfg Config) (*Server, error) {
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Server{DB: cfg.Store, Keys: cfg.Keys, settings: cfg.Settings, sites: cfg.Sites, webServer: cfg.WebServer, log: cfg.Log, stop: stop, release: cfg.Release}
+	s.appPasswords = slices.ContainsFunc(cfg.Settings.Policy.Apps(), func(app *org.App) bool { return app.LDAP != nil })
 	for _, site := range cfg.Sites {
 		s.appPasswords = s.appPasswords || site.gate.AppPasswords
 		if id := site.gate.Org; org.ValidID(id) && !slices.Contains(s.siteOrgs, id) {
@@ -163,6 +167,9 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 		DB: db, Keys: cfg.Keys, Accounts: s.Accounts, Orgs: s.Orgs, WebServer: cfg.WebServer, Metrics: cfg.Metrics.gate, Log: cfg.Log,
 		Cookies: set.cookies(), BaseURL: set.BaseURL, Prefix: set.Prefix, CacheSize: set.CacheSize,
 	})
+	if set.LDAP != nil {
+		s.Directory = ldap.New(ldap.Config{Settings: *set.LDAP, Accounts: s.Accounts, Orgs: s.Orgs, Log: cfg.Log})
+	}
 	return box
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/caddy-invite/caddy-invite/internal/account"
 	"github.com/caddy-invite/caddy-invite/internal/brand"
+	"github.com/caddy-invite/caddy-invite/internal/ldap"
 	"github.com/caddy-invite/caddy-invite/internal/mail"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
@@ -44,6 +45,8 @@ type Settings struct {
 	RefuseCommonPasswords bool
 	Passkeys              bool
 	Providers             []*sso.Provider
+
+	LDAP *ldap.Settings // nil without a directory
 
 	Transport mail.Transport
 	MailPace  outbox.Pace

@@ -16,14 +16,19 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/web"
 )
 
-const weakOperatorToken = 24
+const weakSecret = 24
 
 func (s *Server) warn() {
 	if _, printing := s.settings.Transport.(mail.Console); printing {
 		s.log.Warn("mail is printed to standard output, links and codes included, and not sent; set `mail smtp://…` for real use")
 	}
-	if s.settings.OperatorToken != "" && len(s.settings.OperatorToken) < weakOperatorToken {
+	if s.settings.OperatorToken != "" && len(s.settings.OperatorToken) < weakSecret {
 		s.log.Warn("the operator token is short enough to guess; make one with `caddy invite secret`")
+	}
+	for _, app := range s.settings.Policy.Apps() {
+		if app.LDAP != nil && len(app.LDAP.Password) < weakSecret {
+			s.log.Warn("an app's ldap password is short enough to guess; make one with `caddy invite secret`", zap.String("app", app.ID))
+		}
 	}
 }
 
