@@ -127,6 +127,12 @@ var mistakes = []struct {
 	{caddyfileWith(setup{directive: "headers {\ngroup a acme:Admin\n}"}), []string{"as a role", ":11"}},
 	{caddyfileWith(setup{directive: "headers {\ngroup acme/a beta/a\n}"}), []string{"another organisation's", ":11"}},
 	{caddyfileWith(setup{directive: "headers {\ngroup acme:admin root\n}"}), []string{"<org>/<id>", ":11"}},
+	{caddyfileWith(setup{global: "ldap :3389"}), []string{"plaintext", ":5"}},
+	{caddyfileWith(setup{global: "ldap 127.0.0.1"}), []string{"one port", ":5"}},
+	{caddyfileWith(setup{global: "ldap :3389 {\ncert a.pem\n}"}), []string{"go together", ":5"}},
+	{caddyfileWith(setup{global: "app a {\nldap {\npassword hunter2\n}\n}"}), []string{"needs a listener", ":6"}},
+	{caddyfileWith(setup{global: "app a {\nldap\n}"}), []string{"password: is required", ":6"}},
+	{caddyfileWith(setup{directive: "basic_upstream"}), []string{"an ldap block", ":10"}},
 	{caddyfileWith(setup{directive: "public health"}), []string{"starts with /", ":10"}},
 	{caddyfileWith(setup{directive: "welcome_url //other.test"}), []string{"such as /welcome", ":10"}},
 }
@@ -272,7 +278,8 @@ func TestEverySubdirectiveIsInTheReference(t *testing.T) {
 	for heading, known := range map[string]options{
 		"The global block": new(App).options(p), "redis": new(RedisConfig).options(p), "org": new(OrgConfig).options(p),
 		"sso": new(SSOConfig).options(p), "webhook": new(WebhookConfig).options(p), "brand": new(BrandConfig).options(p),
-		"mail": new(MailConfig).options(p), "oauth2": new(MailOAuth2Config).options(p), "app": new(AppConfig).options(p),
+		"mail": new(MailConfig).options(p), "oauth2": new(MailOAuth2Config).options(p), "app": new(AppConfig).options(p, "app"),
+		"ldap": new(LDAPConfig).options(p), "An app's ldap": new(AppLDAPConfig).options(p), "An app's oidc": new(AppOIDCConfig).options(p),
 		"The directive": new(Handler).options(p), "headers": new(HeadersConfig).options(p),
 	} {
 		_, section, _ := strings.Cut(reference, "# "+heading+"\n")

@@ -31,7 +31,7 @@ again; 4 an import had rows with a problem.`,
 			save.Flags().Bool("pause-writes", false, "on Redis, stop all changes until the backup is done, so that it needs no spare memory")
 			load := cli.Command("restore <file>", "Fill the empty store that --config names from a backup, or with - from standard input", 1, 1, runRestore)
 			load.Flags().Bool("without-secret", false, "go on although the backup's secret is not configured")
-			verify := cli.Command("check", "Check the store, mail, providers and base_url that --config names, changing nothing", 0, 0, runCheck)
+			verify := cli.Command("check", "Check the store, mail, providers, directory and base_url that --config names, changing nothing", 0, 0, runCheck)
 			verify.Flags().String("mail-to", "", "also send one mail to this address")
 			for _, cmd := range []*cobra.Command{save, load, verify} {
 				cmd.Flags().StringP("config", "c", "", "the Caddyfile or JSON with the invite block")
@@ -82,6 +82,9 @@ func runCheck(session *cli.Session, _ []string) (err error) {
 		BaseURL: s.BaseURL, ConsoleURL: s.ConsoleURL, Prefix: s.Prefix, OrgURLs: map[string]string{}, UpstreamLogin: bytes.Contains(raw, []byte(`"trust_login"`)),
 	}
 	cfg.Mail, _ = s.Transport.(check.Mail)
+	if at := s.directoryAddress; s.LDAP != nil {
+		cfg.Directory = &check.Directory{Settings: *s.LDAP, Network: at.Network, Address: at.JoinHostPort(0)}
+	}
 	for id, declared := range s.Declared {
 		if declared.Settings.URL != nil {
 			cfg.OrgURLs[id] = *declared.Settings.URL

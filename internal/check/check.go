@@ -50,6 +50,7 @@ type Config struct {
 	MailTo string
 
 	Providers []*sso.Provider
+	Directory *Directory // nil without one
 
 	BaseURL, ConsoleURL, Prefix string
 	OrgURLs                     map[string]string // by organisation
@@ -65,6 +66,9 @@ func Run(ctx context.Context, cfg Config) []Result {
 	checks := []func(context.Context) []Result{cfg.store, cfg.mail}
 	for _, p := range cfg.Providers {
 		checks = append(checks, func(context.Context) []Result { return provider(p) })
+	}
+	if cfg.Directory != nil {
+		checks = append(checks, cfg.Directory.check)
 	}
 	addSite := func(name, origin string) {
 		checks = append(checks, func(ctx context.Context) []Result { return cfg.site(ctx, name, origin) })

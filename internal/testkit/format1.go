@@ -18,12 +18,15 @@ import (
 
 // Format1Backup returns the backup in testdata/format-1, with n more members in acme: old0@acme.test
 // and so on. Each has what the first release stored in an organisation for an accepted invitation.
-func Format1Backup(t testing.TB, n int) []byte { return format1Backup(t, n, true) }
+func Format1Backup(t testing.TB, n int) []byte { return format1Backup(t, n, (*backupLines).history) }
 
 // Format1Members is Format1Backup without those members' invitations and events.
-func Format1Members(t testing.TB, n int) []byte { return format1Backup(t, n, false) }
+func Format1Members(t testing.TB, n int) []byte { return format1Backup(t, n, nil) }
 
-func format1Backup(t testing.TB, n int, history bool) []byte {
+// Format1People is Format1Members with an account for each, whose handle is old0 and so on.
+func Format1People(t testing.TB, n int) []byte { return format1Backup(t, n, (*backupLines).account) }
+
+func format1Backup(t testing.TB, n int, more func(b *backupLines, email, account string, now time.Time)) []byte {
 	file, err := os.Open(filepath.Join(Root(), "testdata", "format-1", "backup.gz"))
 	Must(t, err)
 	defer func() { _ = file.Close() }()
@@ -42,8 +45,8 @@ func format1Backup(t testing.TB, n int, history bool) []byte {
 	now := time.Now().UTC().Truncate(time.Second)
 	for i := range n {
 		email, account := fmt.Sprintf("old%d@acme.test", i), token.Random(24)
-		if out.member(email, account, now); history {
-			out.history(email, account, now)
+		if out.member(email, account, now); more != nil {
+			more(out, email, account, now)
 		}
 	}
 	out.write(fmt.Sprintf(`{"end":%d}`, out.n))
@@ -71,6 +74,16 @@ func (b *backupLines) member(email, account string, now time.Time) {
 	b.put("record", "member:"+email, fmt.Sprintf(`{"id":%q,"email":%q,"name":"Séan Earlier","role":"member","joined_at":%q}`, account, email, at))
 	b.put("record", "member-id:"+account, `"`+email+`"`)
 	b.put("index", "members", email)
+}
+
+func (b *backupLines) account(email, account string, now time.Time) {
+	handle, _, _ := strings.Cut(email, "@")
+	part := "p:" + address.Key(email)
+	record := fmt.Sprintf(`{"id":%q,"email":%q,"name":"Séan Earlier","handle":%q,"created_at":%q}`, account, email, handle, now.Format(time.RFC3339))
+	b.write(fmt.Sprintf(`{"part":%q,"record":"account","value":%q}`, part, record))
+	for _, name := range []string{"name:" + handle, "account:" + account} {
+		b.write(fmt.Sprintf(`{"part":"d","record":%q,"value":%q}`, name, `{"person":"`+part+`"}`))
+	}
 }
 
 func (b *backupLines) history(email, account string, now time.Time) {
