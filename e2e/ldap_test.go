@@ -75,3 +75,16 @@ func TestATicketReplacesAnEarlierLoginsPassword(t *testing.T) {
 	c.Remove("acme", "bob@acme.test")
 	kit.Equal(t, "once removed", bob.TrySearch(wikiDN), ldap.LDAPResultInsufficientAccessRights)
 }
+
+func TestALaterGateForAnotherAppDropsTheTicket(t *testing.T) {
+	t.Parallel()
+	c := kit.StartCaddy(t, kit.Options{
+		Global:    wikiDirectory(kit.Loopback(kit.FreePort(t)), "first") + "\napp books",
+		Directive: "app wiki\nbasic_upstream",
+		Routes:    "handle /books/* {\ninvite {\napp books\n}\nreverse_proxy APP\n}\nhandle {\nreverse_proxy APP\n}",
+	})
+	c.Org("acme")
+	bob := c.Join("acme", "bob@acme.test", "member")
+	kit.Contains(t, bob.Fetch("/").InApp().Header.Get("Authorization"), "Basic ")
+	kit.Equal(t, "the other app's", bob.Fetch("/books/").InApp().Header.Get("Authorization"), "")
+}
