@@ -272,6 +272,7 @@ func (s *Service) Erase(ctx context.Context, a *Account, actor string) error {
 			if done = !moreEvents && !moreSessions; done {
 				tx.Delete(accountRecord)
 				dropAppPasswords(tx)
+				dropAppSignIns(tx)
 				s.cfg.Audit.Record(tx, "account.erased", actor, audit.Data{AccountID: a.ID})
 				tx.Notify(tx.Partition())
 			}

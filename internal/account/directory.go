@@ -17,6 +17,10 @@ const (
 	failedCounter = "has-failed"
 )
 
+// relayedCounter is in a person's partition, by app. One shared with the sign-in page would tell a
+// stranger that a name and an address belong together.
+const relayedCounter = "logins-at:"
+
 // NobodyCalled returns an address that stands in for a name without an account, so that refusing it
 // takes the usual steps. No account can have it.
 func NobodyCalled(name string) string { return address.Key(strings.ToLower(name)) + "@nobody" }
@@ -56,7 +60,7 @@ func (s *Service) CheckRelayedPassword(ctx context.Context, app string, ip netip
 	if err := s.checkClient(ctx, everyone); err != nil {
 		return nil, err
 	}
-	a, refusal := s.CheckPassword(ctx, one, email, password)
+	a, refusal := s.checkPassword(ctx, one, guess{email: email, password: password, counter: relayedCounter + app}, errWrongPassword)
 	if !fault.Is(refusal, fault.Unauthorized) || s.cfg.Limits.Client.Count == 0 {
 		return a, refusal
 	}

@@ -31,12 +31,12 @@ func (s *Service) checkRecent(v *Visitor) error {
 	return nil
 }
 
-// saveProvedAt moves a new session's time of proof to its own record, which lasts as long as it matters.
-func saveProvedAt(tx *store.Tx, v *Visitor) {
+// saveProvedAt moves a new session's time of proof to its own record, which lasts as long as the session can.
+func saveProvedAt(tx *store.Tx, v *Visitor, lifetime time.Duration) {
 	at := v.Session.Proof.At
 	if v.Session.Proof.At = (time.Time{}); !at.IsZero() && at.Before(tx.Now()) {
 		v.provedEarlier = at
-		store.PutFor(tx, provedRecord+v.Session.ID, at, 2*recent)
+		store.PutFor(tx, provedRecord+v.Session.ID, at, lifetime)
 	}
 }
 

@@ -133,7 +133,7 @@ func (s *Service) SignIn(ctx context.Context, a *Account, proof Proof, c Client)
 			v.Session.IP = c.IP.String()
 		}
 		dropSessions(tx, token.IDFloor(tx.Now().Add(-s.cfg.Lifetime)))
-		saveProvedAt(tx, v)
+		saveProvedAt(tx, v, s.cfg.Lifetime)
 		s.saveSession(tx, v.Session)
 		tx.Add(sessionIndex, v.Session.ID)
 		s.cfg.Audit.Record(tx, "session.started", a.Email, audit.Data{AccountID: a.ID, Email: a.Email, Via: string(proof.Method)})

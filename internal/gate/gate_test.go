@@ -54,7 +54,7 @@ func TestGateAnswers(t *testing.T) {
 func TestGarbledCookiesAreRefusedWithoutTheStore(t *testing.T) {
 	s := st.OnRedis(t, nil)
 	good := s.Join("acme", "ada@acme.test", "member").Cookies()
-	kit.Eventually(t, "her visit is noted", func() bool { return !strings.Contains(s.API("GET /orgs/acme/members", "").Body, `"last_seen_at":null`) })
+	s.Drain()
 	stranger, keys := s.Browser(), s.Redis.Client.DBSize(t.Context()).Val()
 	kit.Equal(t, "reads", s.Reads(func() {
 		for _, cookie := range []string{"", "caddy_invite=", "caddy_invite=x.y.z.w", good + "0", good[:len(good)-1], "caddy_invite=" + strings.Repeat("a", 5000)} {

@@ -156,6 +156,7 @@ func TestOnePersonsMistakesShutOutNobodyElse(t *testing.T) {
 		kit.Contains(t, known, "too many attempts")
 		kit.Equal(t, "for a name without an account", answers("nobody"), known)
 		kit.Equal(t, "his own password", c.TryBind(person("bob", forum), kit.Password), wrong)
+		d.SignIn(d.Browser(), "bob@acme.test", "a wrong guess").Want(401) // not 429, which would tie the name to the address
 		c.As(person("bob", forum), ticketOf(bob)).As(person("cy", forum), kit.Password)
 		kit.Equal(t, "a third name", c.TryBind(person("other", forum), "a wrong guess"), wrong)
 		kit.Equal(t, "after guesses at many names", c.TryBind(person("cy", forum), kit.Password), wrong)

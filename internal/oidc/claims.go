@@ -30,7 +30,7 @@ func knownScopes(asked []string) []string {
 // person is what an app is told of someone, beside their id.
 type person struct {
 	Email         string   `json:"email,omitempty"`
-	EmailVerified bool     `json:"email_verified,omitempty"`
+	EmailVerified *bool    `json:"email_verified,omitempty"`
 	Name          string   `json:"name,omitempty"`
 	Handle        string   `json:"preferred_username,omitempty"`
 	Org           string   `json:"org"`
@@ -41,7 +41,7 @@ type person struct {
 func describe(id org.Identity, scopes []string) person {
 	described := person{Org: id.Org, Role: id.Role, Groups: id.Groups}
 	if slices.Contains(scopes, protocol.ScopeEmail) {
-		described.Email, described.EmailVerified = id.Email, true
+		described.Email, described.EmailVerified = id.Email, new(!id.Unproved)
 	}
 	if slices.Contains(scopes, protocol.ScopeProfile) {
 		described.Name, described.Handle = id.Name, id.Handle

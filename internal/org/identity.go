@@ -12,6 +12,8 @@ type Identity struct {
 	Org    string   `json:"org"`
 	Role   string   `json:"role"`
 	Groups []string `json:"groups"`
+
+	Unproved bool `json:"-"` // the address was adopted, and nobody has shown that it is theirs
 }
 
 // GroupName returns how apps are told of a group. No id has a slash or a colon, so it reads as no role,
@@ -20,7 +22,7 @@ func GroupName(org, group string) string { return org + "/" + group }
 
 // Identify describes a person in a membership, which may be nil.
 func Identify(a *account.Account, membership *Membership) Identity {
-	id := Identity{User: a.User(), Email: a.Email, Name: a.Name, ID: a.ID, Handle: a.PlainName(), Groups: []string{}}
+	id := Identity{User: a.User(), Email: a.Email, Name: a.Name, ID: a.ID, Handle: a.PlainName(), Groups: []string{}, Unproved: a.Unproved}
 	if membership != nil {
 		id.Org, id.Role = membership.Org.ID, membership.Member.Role
 		id.Groups = []string{id.Org, id.Org + ":" + id.Role}

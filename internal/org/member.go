@@ -102,6 +102,7 @@ func (s *Service) storeMember(tx *store.Tx, m *Member) {
 	old := store.Get[Member](tx, memberRecord+m.Email)
 	store.Put(tx, memberRecord+m.Email, m)
 	s.indexMember(tx, m.Email, old, m)
+	s.noteRegained(tx, old, m)
 }
 
 // indexMember moves an address's index entries from one state of its record to another; nil is none.
@@ -146,6 +147,7 @@ func (s *Service) deleteMember(tx *store.Tx, m *Member) {
 	tx.Delete(memberRecord + m.Email)
 	tx.Delete(memberIDRecord + m.ID)
 	tx.Delete(promotionRecord + m.ID)
+	tx.Delete(regainedRecord + m.ID)
 	tx.Cancel(outbox.Timers, guestTimerOf(m))
 	s.indexMember(tx, m.Email, m, nil)
 	tx.Notify(account.Partition(m.Email))

@@ -46,6 +46,7 @@ POST /verify
 GET /resume/{id}
 GET /logout
 POST /logout
+GET /apps
 GET /account
 POST /account/orgs/{org}/switch`, "\n")
 

@@ -34,6 +34,7 @@ func (s *Server) Serve(w http.ResponseWriter, r *http.Request, site *Site, next 
 		r = r.Clone(r.Context()) // handle_path or a front controller has come first
 		*r.URL = *asked
 	}
+	s.hideCodes(s.oidc, r)
 	if web.Within(r.URL.Path, s.settings.Prefix) {
 		s.serveOwn(w, r, site)
 		return nil
@@ -61,6 +62,10 @@ func (s *Server) Recheck(w http.ResponseWriter, r *http.Request) bool {
 }
 
 func (s *Server) serveOwn(w http.ResponseWriter, r *http.Request, site *Site) {
+	if endpoint := s.oidc.Endpoint(r); endpoint != nil {
+		endpoint.ServeHTTP(w, r)
+		return
+	}
 	if carriesSecret(r) || (s.central && r.URL.Path == s.settings.Prefix+pages.HandOverPath) { // its answer has a code
 		s.webServer.SkipAccessLog(r)
 		s.log.Info("handled a link, which is left out of the access log", zap.String("method", r.Method), zap.Stringer("client_ip", s.webServer.ClientIP(r)))

@@ -17,6 +17,7 @@ import (
 	"github.com/caddy-invite/caddy-invite/internal/audit"
 	"github.com/caddy-invite/caddy-invite/internal/gate"
 	"github.com/caddy-invite/caddy-invite/internal/ldap"
+	"github.com/caddy-invite/caddy-invite/internal/oidc"
 	"github.com/caddy-invite/caddy-invite/internal/org"
 	"github.com/caddy-invite/caddy-invite/internal/outbox"
 	"github.com/caddy-invite/caddy-invite/internal/pages"
@@ -77,6 +78,7 @@ type Server struct {
 	log       *zap.Logger
 	pages     *pages.Server
 	api       *api.Server
+	oidc      *oidc.Provider
 	hooks     *webhook.Sender
 	outbox    *outbox.Outbox
 
@@ -104,7 +106,7 @@ func Start(cfg Config) (*Server, error) {
 			s.siteOrgs = append(s.siteOrgs, id)
 		}
 	}
-	contradiction := s.arrangeCentral()
+	contradiction := errors.Join(s.arrangeCentral(), s.checkOIDC())
 	s.outbox = s.wire(cfg)
 	if contradiction != nil {
 		s.Close()
@@ -156,6 +158,7 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 		BaseURL: set.BaseURL, ConsoleURL: set.ConsoleURL, Prefix: set.Prefix, InviteTTL: set.InviteTTL, Reminder: set.Reminder, Declared: set.Declared,
 		Home: s.home, Log: cfg.Log,
 	})
+	s.oidc = s.newOIDC()
 	s.pages = s.newPages(pages.Config{
 		Orgs: s.Orgs, Accounts: s.Accounts, DB: db, Keys: cfg.Keys, Theme: set.Templates.theme, Log: cfg.Log, State: s.state,
 		Prefix: set.Prefix, BaseURL: set.BaseURL, ConsoleURL: set.console(), Providers: set.Providers, Lifetime: set.SessionLifetime,
@@ -175,10 +178,10 @@ func (s *Server) wire(cfg Config) *outbox.Outbox {
 
 func (s *Server) newPages(cfg pages.Config) *pages.Server {
 	if !s.central {
-		return pages.New(cfg, Sections...)
+		return pages.New(cfg, sectionsWith(s.oidc)...)
 	}
 	cfg.FindCentral = s.findCentral
-	server := pages.New(cfg, append(slices.Clone(Sections), signin.AtBase)...)
+	server := pages.New(cfg, append(sectionsWith(s.oidc), signin.AtBase)...)
 	server.ServeOnCentralSites(signin.OnCentralSite)
 	return server
 }

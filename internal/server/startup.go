@@ -59,6 +59,9 @@ func (s *Server) prepare(ctx context.Context) error {
 			s.printWayIn(printer, id, link)
 		}
 	}
+	if err := s.oidc.Prepare(ctx); err != nil {
+		return err
+	}
 	s.prepared.Store(true)
 	return nil
 }

@@ -34,7 +34,7 @@ func (s *Site) Drain() {
 func (s *Site) settle(queues []string, done func(queue string) bool) {
 	s.T.Helper()
 	kit.Eventually(s.T, "the outbox is idle", func() bool {
-		idle := true
+		idle := s.DB.CaughtUp()
 		for _, queue := range queues {
 			if !done(queue) {
 				idle = false

@@ -91,9 +91,9 @@ func lexBounds(span store.Span) (low, high string) {
 // Range implements store.Backend.
 func (s *Store) Range(ctx context.Context, part store.Partition, index string, span store.Span) (entries []string, err error) {
 	low, high := lexBounds(span)
-	read := s.client.ZRangeByLex //nolint:staticcheck // ZRANGE has BYLEX only from Redis 6.2
+	read := s.client.ZRangeByLex // ZRANGE has BYLEX and REV only from Redis 6.2
 	if span.Reverse {
-		read = s.client.ZRevRangeByLex //nolint:staticcheck // and REV
+		read = s.client.ZRevRangeByLex
 	}
 	err = retryWhileBusy(ctx, readTimeout, func(ctx context.Context) (err error) {
 		entries, err = read(ctx, s.keys.index(part, index), &redis.ZRangeBy{Min: low, Max: high, Count: int64(span.Limit)}).Result()
