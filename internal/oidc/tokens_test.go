@@ -259,3 +259,14 @@ func TestOnlyAPublicClientsScriptsMayCall(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAdoptedAddressIsNotVerifiedUntilItIsProved(t *testing.T) {
+	a := connect(t, st.Embedded(t, apps), "plain")
+	a.API("POST /orgs/acme/adoptions?domain=acme.test", "old:"+st.OldHash).Want(200)
+	b := a.stranger()
+	a.SignIn(b, "old", st.OldPassword)
+	kit.Equal(t, "after the old password", a.enter(b).claims.Verified, false)
+	b = a.stranger()
+	a.ByCode(b, b.Open("/invite/code"), "old@acme.test")
+	kit.Equal(t, "after a mailed code", a.enter(b).claims.Verified, true)
+}

@@ -63,6 +63,9 @@ func makeFixture(t *testing.T, dir string) {
 	s.API("PATCH /orgs/acme", `{"auto_join_approval":true}`).Want(200)
 	asker := s.Browser()
 	s.ByCode(asker, asker.Open(k.Link), "asker@acme.test").Want(200, "on its way")
+	s.Org("beta")
+	s.API("POST /orgs/beta/groups", `{"id":"eng"}`).Want(201)
+	s.API("POST /orgs/beta/adoptions?domain=beta.test&groups=eng", "old:"+st.OldHash).Want(200, `"result":"adopted"`)
 	s.Drain()
 	s.Mail.Stop()
 	k.Invitation, k.At = kit.Path(s.Invite("acme", "bob@acme.test", `"role":"admin"`).AcceptURL), s.DB.Now().UTC()
@@ -117,6 +120,11 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 				s.Redis = fill(t, s.DataDir)
 				s.Clock.Add(time.Until(k.At.Add(time.Minute)))
 				checkFixture(t, s.Start(t, fixtureSetup), k)
+				kit.Equal(t, "members by prefix", len(kit.All[api.Member](s.Site, "/orgs/acme/members?prefix=ada")), 1)
+				if format >= 2 {
+					old := s.Browser()
+					kit.Equal(t, "an adopted user's groups", s.SignIn(old, "old", st.OldPassword).InApp().Header.Get("Remote-Groups"), "beta,beta:member,beta/eng")
+				}
 			})
 		}
 	}
