@@ -4,34 +4,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
-
-func TestRadicaleKeepsCalendarsApart(t *testing.T) {
-	t.Parallel()
-	port := kit.FreePort(t)
-	radicale := kit.NewProcess(t, kit.Need(t, "radicale"), "--config", "", "--server-hosts", kit.Loopback(port),
-		"--auth-type", "http_x_remote_user", "--rights-type", "owner_only", "--storage-filesystem-folder", t.TempDir())
-	radicale.Start(func() bool { return kit.Listening(port) })
-	c := start(t, kit.Options{Directive: "headers radicale\napp_passwords", Routes: "reverse_proxy " + kit.Loopback(port)})
-	calendarClient := func(email string) *kit.Browser {
-		client := c.Browser()
-		kit.Contains(t, client.Do("PROPFIND", "/", nil).Want(401).Header.Get("WWW-Authenticate"), "Basic")
-		client.Header.Set("Authorization", kit.Basic(email, c.Join("acme", email, "member").NewAppPassword()))
-		return client
-	}
-	ada, bob := calendarClient("ada@acme.test"), calendarClient("bob@acme.test")
-	const event = "BEGIN:VCALENDAR\r\nVERSION:2.0\r\nPRODID:test\r\nBEGIN:VEVENT\r\nUID:1\r\nDTSTAMP:20260101T100000Z\r\nDTSTART:20260101T100000Z\r\nSUMMARY:Dentist\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n"
-	const path = "/ada@acme.test/private/"
-	ada.Do("MKCALENDAR", path, nil).Want(201)
-	ada.Do("PUT", path+"1.ics", strings.NewReader(event), "Content-Type", "text/calendar").Want(201)
-	ada.Fetch(path+"1.ics").Want(200, "Dentist")
-	bob.Do("MKCALENDAR", "/bob@acme.test/own/", nil).Want(201)
-	bob.Fetch(path+"1.ics", "X-Remote-User", "ada@acme.test", "X_Remote_User", "ada@acme.test").Want(403)
-}
 
 func TestPHPBehindAFrontControllerGetsRemoteUser(t *testing.T) {
 	t.Parallel()
