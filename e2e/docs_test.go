@@ -26,9 +26,15 @@ func manual(t *testing.T) map[string]string {
 
 func TestEveryConfigurationInTheManualValidates(t *testing.T) {
 	t.Parallel()
-	c := kit.NewCaddy(t, kit.Options{Env: []string{"SMTP_PASSWORD=x", "SSO_CLIENT_SECRET=x", "INVITE_WEBHOOK_SECRET=" + kit.Secret}})
-	found := 0
-	for name, page := range manual(t) {
+	pages, found := manual(t), 0
+	var secrets []string
+	for _, page := range pages {
+		for _, name := range regexp.MustCompile(`\{env\.(\w+)\}`).FindAllStringSubmatch(page, -1) {
+			secrets = append(secrets, name[1]+"="+kit.Secret)
+		}
+	}
+	c := kit.NewCaddy(t, kit.Options{Env: append(secrets, "INVITE_OPERATOR_TOKEN="+kit.OperatorToken)})
+	for name, page := range pages {
 		for _, block := range regexp.MustCompile("(?s)```(caddyfile|json)\n(.*?)```").FindAllStringSubmatch(page, -1) {
 			file, text := filepath.Join(c.Home, "config."+block[1]), block[2]
 			if !strings.HasPrefix(text, "{") {

@@ -47,7 +47,7 @@ func readRecipe(t *testing.T, heading string) *recipe {
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	kit.Must(t, os.Chmod(dir, 0o755))
 
-	c := kit.NewCaddy(t, kit.Options{TLS: kit.NewCertificate(t, "app.localhost")})
+	c := kit.NewCaddy(t, kit.Options{TLS: newCertificate(t)})
 	r := &recipe{Caddy: c, t: t, text: text, dir: dir}
 	base := baseURL.FindStringSubmatch(text)
 	for _, site := range siteAddress.FindAllStringSubmatch(text, -1) {
@@ -154,7 +154,8 @@ func (r *recipe) shell(script string) string {
 	return output
 }
 
-// serve runs shell commands that end in a server, until the test ends.
+// serve runs shell commands that end in a server, until the test ends. A server that would leave the
+// shell's process group, and so outlive the test, has to be started with exec.
 func (r *recipe) serve(script string, ready func() bool) {
 	r.t.Helper()
 	server := kit.NewProcess(r.t, "sh", "-ec", "exec >&2\n"+script)
@@ -176,7 +177,7 @@ pm.max_children = 2
 php_admin_value[session.save_path] = %[1]s
 %[3]s
 `, r.dir, socket, pool))
-	r.serve(cmp.Or(append(installed, "php-fpm")...)+" --nodaemonize --force-stderr --allow-to-run-as-root --fpm-config "+config, exists(socket))
+	r.serve("exec "+cmp.Or(append(installed, "php-fpm")...)+" --nodaemonize --force-stderr --allow-to-run-as-root --fpm-config "+config, exists(socket))
 }
 
 func listening(port int) func() bool { return func() bool { return kit.Listening(port) } }
