@@ -7,7 +7,8 @@ import (
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
 
-func TestDokuWikiTakesPeopleAndRightsFromTheDirectory(t *testing.T) {
+func startDokuWiki(t *testing.T) *recipe {
+	t.Helper()
 	r := readRecipe(t, "DokuWiki")
 	r.movePort(3389)
 	r.shell("mkdir data; cd data; mkdir attic cache index locks log media media_attic media_meta meta pages tmp")
@@ -17,6 +18,11 @@ func TestDokuWikiTakesPeopleAndRightsFromTheDirectory(t *testing.T) {
 	r.write("conf/local.protected.php", fmt.Sprintf("<?php $conf['savedir'] = '%s/data'; $conf['updatecheck'] = 0; $conf['dnslookups'] = 0;", r.dir))
 	r.servePHP("php_admin_value[auto_prepend_file] = " + r.write("conf.php", fmt.Sprintf("<?php define('DOKU_CONF', '%s/conf/');", r.dir)))
 	r.startCaddy()
+	return r
+}
+
+func TestDokuWikiTakesPeopleAndRightsFromTheDirectory(t *testing.T) {
+	r := startDokuWiki(t)
 	ada, bob := r.joinBoth()
 	isIn := func(page *kit.Response, p person) { page.Want(200, "Logged in as", "<bdi>"+p.name+"</bdi>") }
 	isIn(bob.landing, bob)
@@ -26,14 +32,15 @@ func TestDokuWikiTakesPeopleAndRightsFromTheDirectory(t *testing.T) {
 	bob.Post("/doku.php", "id", "plan", "do", "save", "wikitext", "Ship it", "sectok", r.find(editor, `name="sectok" value="(\w+)"`)).Want(200, "Ship it")
 	kit.Contains(t, r.shell("cat data/meta/plan.changes"), "\tbob-")
 
-	const userManager = "/doku.php?do=admin&page=usermanager"
-	ada.Open(userManager).Want(200, "User Manager", bob.email)
-	kit.Lacks(t, bob.Open(userManager).Want(200, "For admins only").Body, ada.email)
+	const rules = "/doku.php?do=admin&page=acl"
+	ada.Open(rules).Want(200, "Current ACL Rules")
+	kit.Lacks(t, bob.Open(rules).Want(200, "For admins only").Body, "Current ACL Rules")
 
 	const budget = "/doku.php?id=finance:budget"
 	r.Groups("acme", "finance")
-	r.join("Cy Young", "member", `"groups":["finance"]`).Open(budget).Want(200, "Twelve doubloons")
 	kit.Lacks(t, bob.Open(budget).Want(200, "Permission Denied").Body, "doubloons")
+	r.SetGroups("acme", bob.email, "finance")
+	bob.Open(budget).Want(200, "Twelve doubloons")
 
 	signOut := func(p person) {
 		link := r.find(p.Open("/doku.php"), `href="([^"]*do=logout[^"]*)"`)

@@ -26,6 +26,11 @@ func TestIcingaWebTakesRolesFromTheDirectory(t *testing.T) {
 	ada.Open("/user/list?backend=people").Want(200, handles[bob.email])
 	ada.Open("/group/show?backend=groups&group=acme").Want(200, handles[bob.email])
 
+	r.API("PATCH /orgs/acme/members/"+r.Member("acme", bob.email).ID, `{"role":"admin"}`).Want(200)
+	bob.Open("/config/general").Want(403)
+	r.SignIn(bob.Browser, bob.email, kit.Password).Want(200)
+	bob.Open("/config/general").Want(200, "Logging")
+
 	signOut := func(p person) {
 		link := r.find(p.Open("/dashboard"), `href="([^"]*/logout)"`)
 		p.Submit(p.Open(link).At("/invite/logout")).Want(200, "You are signed out")

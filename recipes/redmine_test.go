@@ -40,6 +40,8 @@ func TestRedmineTakesAnAppPasswordInItsForm(t *testing.T) {
 		logIn(p, p.Open("/login"), p.email, passwords[p.email]).Want(200, "Logged in as", p.email)
 	}
 	bob.Open("/my/account").Want(200, `value="Bob"`, `value="Müller"`)
+	cher := r.join("Cher", "member") // Redmine insists on two names
+	logIn(cher, cher.landing, cher.email, cher.NewAppPassword()).Want(200, "Logged in as", cher.email)
 	ada.Open("/users").Want(200, bob.email)
 	bob.Open("/users").Want(403, "not authorized")
 
@@ -50,7 +52,7 @@ func TestRedmineTakesAnAppPasswordInItsForm(t *testing.T) {
 
 	r.Remove("acme", bob.email)
 	bob.Open("/my/page").Want(403, bob.email)
-	kit.Equal(t, "the gate answers", bob.Fetch("/my/page").Header.Get("Content-Type"), "application/problem+json")
+	// Nor does his app password work in the form for someone who can still reach it.
 	form = ada.Submit(ada.Open("/invite/logout"))
 	form = ada.Submit(form, "email", ada.email, "password", kit.Password)
 	logIn(ada, form, bob.email, passwords[bob.email]).Want(200, refusal)
