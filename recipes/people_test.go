@@ -43,7 +43,7 @@ func (r *recipe) client(p person) *kit.Browser {
 // signOutAtTheGate is for an app that has no sign-out of its own.
 func signOutAtTheGate(p person) { p.Submit(p.Open("/invite/logout")).Want(200, "You are signed out") }
 
-// checkLeaving has the admin sign out, the member sign in with the same browser, and then removes the
+// checkLeaving signs the admin out, signs the member in with the same browser, and then removes the
 // member. isIn must stop the test unless the page at the path is the app's, for that person.
 func (r *recipe) checkLeaving(ada, bob person, path string, signOut func(person), isIn func(*kit.Response, person)) {
 	r.t.Helper()
