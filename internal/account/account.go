@@ -5,6 +5,7 @@ package account
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/caddy-invite/caddy-invite/internal/address"
@@ -91,6 +92,8 @@ type Service struct {
 	cfg   Config
 	db    *store.DB
 	codes outbox.Kind[codeMail]
+
+	adoptedNames atomic.Pointer[adoptedNames]
 
 	timings timings
 }

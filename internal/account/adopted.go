@@ -34,6 +34,7 @@ func (s *Service) Adopt(ctx context.Context, who Adoptee, actor string) (*Accoun
 			}
 			if !tx.Has(adoptedRecord) {
 				store.Put(tx, adoptedRecord, true)
+				tx.Notify(store.Directory)
 			}
 		}
 		claimHandleAndID(tx, a)
@@ -52,9 +53,25 @@ func (s *Service) Adopt(ctx context.Context, who Adoptee, actor string) (*Accoun
 	return a, nil
 }
 
-// HasAdoptedNames reports whether some people are used to signing in by user name.
+// adoptedNames is what HasAdoptedNames read last.
+type adoptedNames struct {
+	some bool
+	mark store.Mark
+}
+
+// HasAdoptedNames reports whether some people are used to signing in by user name. The answer is kept
+// until a notice, so that a stranger's sign-in page costs no read, and waits for no store that is away.
 func (s *Service) HasAdoptedNames(ctx context.Context) (bool, error) {
-	return store.Query(ctx, s.db, store.Directory, func(tx *store.Tx) (bool, error) { return tx.Has(adoptedRecord), nil })
+	changes, last := s.db.Changes, s.adoptedNames.Load()
+	if !changes.Trusted() || (last != nil && changes.Current(last.mark, []store.Topic{changes.Topic(store.Directory)})) {
+		return last != nil && last.some, nil
+	}
+	mark := changes.Mark()
+	some, err := store.Query(ctx, s.db, store.Directory, func(tx *store.Tx) (bool, error) { return tx.Has(adoptedRecord), nil })
+	if err == nil {
+		s.adoptedNames.Store(&adoptedNames{some: some, mark: mark})
+	}
+	return some, err
 }
 
 // provesAddress leaves out an invitation, whose link makes an account but opens none.

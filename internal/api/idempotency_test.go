@@ -113,7 +113,7 @@ func TestARepeatAfterACrashGetsTheFirstAnswer(t *testing.T) {
 	st.EachStore(t, nil, func(t *testing.T, s *st.Site) {
 		backend := s.Intercept(nil)
 		for _, route := range api.Routes() {
-			if !strings.HasPrefix(route, "POST ") || strings.HasSuffix(route, "/imports") {
+			if !strings.HasPrefix(route, "POST ") || strings.HasSuffix(route, "/imports") || strings.HasSuffix(route, "/adoptions") { // these span commits
 				continue
 			}
 			post, known := posts[route]

@@ -54,6 +54,7 @@ func TestGateAnswers(t *testing.T) {
 func TestGarbledCookiesAreRefusedWithoutTheStore(t *testing.T) {
 	s := st.OnRedis(t, nil)
 	good := s.Join("acme", "ada@acme.test", "member").Cookies()
+	s.Browser().Open("/invite/login").Want(200) // its label is read once
 	s.Drain()
 	stranger, keys := s.Browser(), s.Redis.Client.DBSize(t.Context()).Val()
 	kit.Equal(t, "reads", s.Reads(func() {

@@ -107,14 +107,17 @@ func (p *Provider) prepareKeys(ctx context.Context) (keySet, error) {
 	return p.openKeys(stored)
 }
 
+// reseal takes along only the key that signs. One that was replaced goes with its secret.
 func (p *Provider) reseal(stored []storedKey) (usable, changed bool) {
 	for i, key := range stored {
-		der, ok := token.OpenAny[[]byte](p.cfg.Keys, keyPurpose, key.Seals)
-		if usable = usable || ok; ok && !key.Seals.Current(p.cfg.Keys) {
-			stored[i].Seals, changed = token.SealForEach(p.cfg.Keys, keyPurpose, der), true
+		if der, ok := token.OpenAny[[]byte](p.cfg.Keys, keyPurpose, key.Seals); ok {
+			if changed = !key.Seals.Current(p.cfg.Keys); changed {
+				stored[i].Seals = token.SealForEach(p.cfg.Keys, keyPurpose, der)
+			}
+			return true, changed
 		}
 	}
-	return usable, changed
+	return false, false
 }
 
 func (keys keySet) signer() (jose.Signer, error) {

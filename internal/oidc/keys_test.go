@@ -57,6 +57,10 @@ func TestTheKeySurvivesRotatingTheSecret(t *testing.T) {
 	kit.Contains(t, s.Log.String(), "no listed secret opens")
 	kit.Equal(t, "one other key, without the secret", published(s) != first && strings.Count(published(s), `"kid"`) == 1, true)
 	a.finish(signIn(b, b.Open(a.link()), ada))
+	replacement := published(s)
+	load(kit.Secret, next)
+	load(kit.Secret)
+	kit.Equal(t, "the keys, after the other secret was listed for a while", published(s), replacement)
 
 	load(next)
 	kit.Equal(t, "the key, with the secret back", published(s), first)

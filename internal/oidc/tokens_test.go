@@ -261,7 +261,7 @@ func TestOnlyAPublicClientsScriptsMayCall(t *testing.T) {
 }
 
 func TestAnAdoptedAddressIsNotVerifiedUntilItIsProved(t *testing.T) {
-	a := connect(t, st.Embedded(t, apps), "plain")
+	a := connect(t, st.Embedded(t, apps), "wiki")
 	a.API("POST /orgs/acme/adoptions?domain=acme.test", "old:"+st.OldHash).Want(200)
 	b := a.stranger()
 	a.SignIn(b, "old", st.OldPassword)

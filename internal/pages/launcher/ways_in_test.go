@@ -16,7 +16,7 @@ func TestARefusalNamesTheWayInThatSomeoneHas(t *testing.T) {
 	s.Org("beta")
 	s.API("POST /orgs/acme/groups", `{"id":"fin"}`).Want(201)
 	bob := s.Register(s.Invite("acme", "bob@acme.test", `"groups":["fin"]`).AcceptURL, "Bob")
-	s.Add(bob, "beta", "bob@acme.test", "member")
+	bob.Open(s.Invite("beta", "bob@acme.test").AcceptURL).Want(403)
 	bob.Open("/report?n=7").Want(403, "switch to Acme", `href="/invite/operator"`, "/invite/logout?next=%2Freport%3Fn%3D7")
 
 	cy := s.Join("beta", "cy@acme.test", "member")
