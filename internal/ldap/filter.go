@@ -103,7 +103,7 @@ func parseSubstrings(d *decoder) *filter {
 		tag, contents := parts.next()
 		// The marks keep a space that is next to a wildcard.
 		switch part := string(contents.rest); tag {
-		case contextual | 0:
+		case contextual: // tag 0
 			f.prefix = strings.TrimSuffix(fold(f.key, part+"|"), "|")
 		case contextual | 1:
 			f.middle = append(f.middle, strings.TrimSuffix(strings.TrimPrefix(fold(f.key, "|"+part+"|"), "|"), "|"))

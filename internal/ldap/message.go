@@ -2,7 +2,7 @@ package ldap
 
 // The tags of the operations in RFC 4511. Most answers have the number after their request's.
 const (
-	opBind         = application | constructed | 0
+	opBind         = application | constructed
 	opUnbind       = application | 2
 	opSearch       = application | constructed | 3
 	opSearchEntry  = application | constructed | 4
@@ -16,7 +16,7 @@ const (
 	opExtended     = application | constructed | 23
 	opExtendedDone = application | constructed | 24
 
-	tagControls      = contextual | constructed | 0
+	tagControls      = contextual | constructed
 	tagResponseName  = contextual | 10
 	tagResponseValue = contextual | 11
 )

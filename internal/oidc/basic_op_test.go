@@ -97,7 +97,7 @@ var basicPlan = []struct {
 	}},
 	{"OIDCCResponseTypeMissing", failsWith("invalid_request", "response_type", "")},
 	{"OIDCCIdTokenSignature", func(t *testing.T, a *app, b *kit.Browser) {
-		signed, err := jose.ParseSigned(a.enter(b).id, []jose.SignatureAlgorithm{jose.RS256})
+		signed, err := jose.ParseSignedCompact(a.enter(b).id, []jose.SignatureAlgorithm{jose.RS256})
 		kit.Must(t, err)
 		published := kit.JSON[jose.JSONWebKeySet](b.Fetch(root + "/jwks.json"))
 		named := published.Key(signed.Signatures[0].Header.KeyID)

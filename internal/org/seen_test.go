@@ -16,7 +16,8 @@ func toMorning(s *st.Site) {
 	s.Advance(now.Truncate(st.Day).Add(st.Day + time.Hour).Sub(now))
 }
 
-func awaitSeenToday(s *st.Site, email string) {
+func awaitSeenToday(s *st.Site) {
+	const email = "ada@acme.test"
 	s.T.Helper()
 	kit.Eventually(s.T, email+" was seen today", func() bool {
 		seen := s.Member("acme", email).LastSeenAt
@@ -46,7 +47,7 @@ func TestAVisitIsNotedByCookieAppPasswordOrConsole(t *testing.T) {
 			toMorning(s)
 			kit.Equal(t, "absent before", listed(s, "not_seen_days=1"), "ada")
 			visit()
-			awaitSeenToday(s, "ada@acme.test")
+			awaitSeenToday(s)
 			kit.Equal(t, "absent after", listed(s, "not_seen_days=1"), "")
 		}
 		kit.Equal(t, "events", len(s.Events("acme", "member.updated")), 0)
@@ -57,10 +58,10 @@ func TestNotingAVisitCostsTheGateNothingAndHappensOnceADay(t *testing.T) {
 	s := st.OnRedis(t, nil)
 	toMorning(s)
 	ada := s.Join("acme", "ada@acme.test", "member")
-	awaitSeenToday(s, "ada@acme.test")
+	awaitSeenToday(s)
 	toMorning(s)
 	ada.Fetch("/").InApp()
-	awaitSeenToday(s, "ada@acme.test")
+	awaitSeenToday(s)
 	kit.Equal(t, "reads after the visit was noted", s.Reads(func() {
 		for range 20 {
 			ada.Fetch("/").InApp()
@@ -88,7 +89,7 @@ func TestMembersAreFilteredByRoleGroupAndAbsence(t *testing.T) {
 		toMorning(s)
 		s.Groups("acme", "eng")
 		ada := s.Register(s.Invite("acme", "ada@acme.test", `"role":"owner","groups":["eng"]`).AcceptURL, "Ada")
-		awaitSeenToday(s, "ada@acme.test")
+		awaitSeenToday(s)
 		admitted(s, "bob@acme.test", `"groups":["eng"]`)
 		admitted(s, "cy@acme.test", `"role":"viewer"`)
 		s.API("GET /orgs/acme/members?q=bob", "").Want(200, `"last_seen_at":null`)
@@ -96,7 +97,7 @@ func TestMembersAreFilteredByRoleGroupAndAbsence(t *testing.T) {
 		kit.Equal(t, "after 89 days", listed(s, "not_seen_days=90"), "")
 		s.Advance(st.Day)
 		ada.Fetch("/").InApp()
-		awaitSeenToday(s, "ada@acme.test")
+		awaitSeenToday(s)
 		admitted(s, "new@acme.test", `"role":"admin"`)
 		for query, want := range map[string]string{
 			"role=owner": "ada", "role=Admin": "new", "role=member": "bob", "role=viewer": "cy", "group=eng": "ada bob", "group=eng&role=owner": "ada",

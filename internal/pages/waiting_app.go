@@ -10,7 +10,7 @@ import (
 // An app that signs people in by OpenID Connect waits while they sign in or join. This file is what all
 // pages need to know of that. Package signin has the pages that answer the app.
 
-// ContinuePath, after the prefix and before "<app>/<random>", is the page that leads back to such an app.
+// ContinuePath is the page that leads back to such an app, after the prefix and before "<app>/<random>".
 const ContinuePath = "/oidc/continue/"
 
 // WaitingApp is the address of that page, for the app that this browser came from last. Joining ends there.

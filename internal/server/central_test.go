@@ -218,7 +218,9 @@ func TestCentralSignInNeverLoops(t *testing.T) {
 	kit.Equal(t, "refused at", "http://"+boss.Open("/").Want(403, "admin").URL.Host, c.URL)
 	kit.Lacks(t, boss.Cookies(), "_site_")
 
-	c.ServeWith(func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, "/invite/login?next=/", 302) })
+	c.ServeWith(func(w http.ResponseWriter, r *http.Request) {
+		http.Redirect(w, r, "/invite/login?next=/", http.StatusFound)
+	})
 	c.ada.Client.CheckRedirect = func(_ *http.Request, via []*http.Request) error {
 		if len(via) >= 20 { // as browsers do
 			return http.ErrUseLastResponse
@@ -243,7 +245,7 @@ func TestASitesCookieEndsWithTheSignInAndTheMembership(t *testing.T) {
 			email := name + "@acme.test"
 			b := s.Join("acme", email, "member")
 			wiki := enter(b, c.wiki)
-			stream, err := (&http.Client{Jar: b.Client.Jar, Transport: kit.NewTransport(t)}).Get(c.wiki + "/stream")
+			stream, err := (&http.Client{Jar: b.Client.Jar, Transport: kit.NewTransport(t)}).Get(c.wiki + "/stream") //nolint:bodyclose // the test closes it below
 			kit.Must(t, err)
 			var cut atomic.Bool
 			go func() {

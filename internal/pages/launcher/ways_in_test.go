@@ -19,7 +19,8 @@ func TestARefusalNamesTheWayInThatSomeoneHas(t *testing.T) {
 	bob.Open(s.Invite("beta", "bob@acme.test").AcceptURL).Want(403)
 	bob.Open("/report?n=7").Want(403, "switch to Acme", `href="/invite/operator"`, "/invite/logout?next=%2Freport%3Fn%3D7")
 
-	cy := s.Join("beta", "cy@acme.test", "member")
+	cy := s.Browser()
+	cy.Submit(cy.Open(s.Invite("beta", "cy@acme.test").AcceptURL), "name", "Cy", "password", kit.Password).Want(403)
 	s.Invite("acme", "cy@acme.test")
 	s.Load(func(c *st.Config) { books(c); c.Org = "acme" })
 	kit.Lacks(t, cy.Open("/").Want(403, "You have an invitation to Acme").Body, "/invite/operator")

@@ -7,8 +7,12 @@ import (
 	kit "github.com/caddy-invite/caddy-invite/internal/testkit"
 )
 
-// OldPassword is too short for a new one, and normalising changes it. OldHash is from openssl passwd -apr1.
-const OldPassword, OldHash = "ﬁsh", "$apr1$Zx9qTk2w$FY8PNxHf46jjMydeclgMJ/"
+const (
+	// OldPassword is too short for a new one, and normalising changes it.
+	OldPassword = "ﬁsh"
+	// OldHash is its hash, from openssl passwd -apr1.
+	OldHash = "$apr1$Zx9qTk2w$FY8PNxHf46jjMydeclgMJ/"
+)
 
 // Adopt sends a file of users as the operator, with OldHash for each HASH in it. The answer must not have that.
 func (s *Site) Adopt(org, query, file string, headers ...string) api.Imported {
