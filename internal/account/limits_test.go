@@ -19,7 +19,12 @@ func TestGuessingIsLimitedButLocksNobodyOut(t *testing.T) {
 		s.Join("acme", "ada@acme.test", "member")
 		var tried atomic.Int32
 		kit.Together(14, func(int) {
-			if s.SignIn(s.Browser(), "ada@acme.test", "wrong password").Status == 401 {
+			answer := s.SignIn(s.Browser(), "ada@acme.test", "wrong password")
+			// All tests of this process share the turns at hashing. A guess that got none was not tried.
+			for strings.Contains(answer.Body, "Too many people are signing in") {
+				answer = s.SignIn(s.Browser(), "ada@acme.test", "wrong password")
+			}
+			if answer.Status == 401 {
 				tried.Add(1)
 			}
 		})
